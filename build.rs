@@ -1,0 +1,22 @@
+//! Lists the `.ppm` files that are built into the binary.
+
+use std::path::Path;
+use std::{env, fs, io};
+
+fn main() -> io::Result<()> {
+    let root = env::current_dir()?;
+    let out = env::var("OUT_DIR").map_err(io::Error::other)?;
+    for (folder, list) in [("stdlib/models", "models.rs"), ("examples", "examples.rs")] {
+        println!("cargo::rerun-if-changed={folder}");
+        let mut paths =
+            fs::read_dir(root.join(folder))?.map(|entry| Ok(entry?.path())).collect::<io::Result<Vec<_>>>()?;
+        paths.retain(|path| path.extension().is_some_and(|ending| ending == "ppm"));
+        paths.sort_by_key(|path| path.with_extension(""));
+        let entry = |path: &Path| format!("({:?}, include_str!({path:?})),\n", path.file_stem().unwrap_or_default());
+        fs::write(
+            Path::new(&out).join(list),
+            format!("&[{}]", paths.iter().map(|path| entry(path)).collect::<String>()),
+        )?;
+    }
+    Ok(())
+}

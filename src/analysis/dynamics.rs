@@ -1,0 +1,197 @@
+//! A model's steady-state equations and their derivatives, compiled once for any values of the constants.
+
+use std::sync::Arc;
+
+use super::square::Square;
+use super::steady;
+use crate::compile::{Kernel, Program, Scalar, Wide};
+use crate::model::Model;
+use crate::solve::linear::Matrix;
+use crate::symbolic::algebra::{Budget, tidy_derivative};
+use crate::symbolic::{self, Expr, Kind};
+
+pub struct Dynamics {
+    /// With independent constants.
+    pub model: Model,
+    pub residuals: Vec<Expr>,
+    /// Whether each output is the residual over the species' density, and not the residual itself.
+    pub per_capita: Vec<bool>,
+    /// The constants by which there are derivatives too, in the columns after the states'.
+    pub varied: Vec<usize>,
+    /// The rates, then the derivatives of `pattern`.
+    pub outputs: Vec<Expr>,
+    pub program: Arc<Program>,
+    pattern: Vec<(usize, usize)>,
+}
+
+impl Dynamics {
+    pub fn new(model: &Model, varied: &[usize]) -> Self {
+        let model = model.unlinked();
+        let residuals = steady::residuals(&model);
+        let per_head = |(state, residual): (&crate::model::State, &Expr)| {
+            residual.without_factor(state.symbol).filter(|_| state.is_species)
+        };
+        let per_head: Vec<_> = model.states.iter().zip(&residuals).map(per_head).collect();
+        let mut outputs: Vec<_> =
+            per_head.iter().zip(&residuals).map(|(per_head, residual)| per_head.unwrap_or(*residual)).collect();
+        // The short forms also lose fewer digits: a/(a + x)^2 has no cancellation in it.
+        let budget = Budget::new(if model.dimension() <= 12 { 100_000 } else { 0 });
+        let mut pattern = Vec::new();
+        for row in 0..model.dimension() {
+            let by_states =
+                symbolic::symbols(&outputs[row..=row], Kind::State).into_iter().map(|state| (state.index(), state));
+            let by_constants = varied
+                .iter()
+                .zip(model.dimension()..)
+                .map(|(&constant, column)| (column, model.constants[constant].symbol));
+            for (column, symbol) in by_states.chain(by_constants) {
+                pattern.push((row, column));
+                outputs.push(tidy_derivative(outputs[row], symbol, &budget));
+            }
+        }
+        let program = Program::new(&model.symbols(), &outputs);
+        Self {
+            per_capita: per_head.iter().map(Option::is_some).collect(),
+            varied: varied.to_vec(),
+            residuals,
+            outputs,
+            program,
+            pattern,
+            model,
+        }
+    }
+
+    pub fn dimension(&self) -> usize {
+        self.model.dimension()
+    }
+
+    pub fn is_species(&self, state: usize) -> bool {
+        self.model.states[state].is_species
+    }
+
+    /// Whether each state is there: a variable always is.
+    pub fn presence(&self, state: &[f64]) -> Vec<bool> {
+        state.iter().enumerate().map(|(index, &value)| value != 0.0 || !self.is_species(index)).collect()
+    }
+
+    /// The Jacobian of the residuals at a state of rest, from the program's outputs there.
+    /// It uses that the rate per head of a species that is present is exactly 0.
+    pub fn jacobian_at_rest<T: Scalar>(&self, state: &[T], outputs: &[T], present: &[bool]) -> Square<T> {
+        let size = self.dimension();
+        let mut matrix = vec![vec![T::whole(0); size]; size];
+        for (&(row, column), slope) in
+            self.pattern.iter().zip(&outputs[size..]).filter(|((_, column), _)| *column < size)
+        {
+            matrix[row][column] = if self.per_capita[row] { state[row].clone() * slope.clone() } else { slope.clone() };
+        }
+        for index in (0..size).filter(|&index| self.per_capita[index] && !present[index]) {
+            matrix[index][index] = matrix[index][index].clone() + outputs[index].clone();
+        }
+        matrix
+    }
+
+    pub fn evaluator(&self, parameters: &[f64]) -> Evaluator<'_> {
+        Evaluator {
+            dynamics: self,
+            parameters: parameters.to_vec(),
+            kernel: self.program.kernel(parameters),
+            state: vec![0.0; self.dimension()],
+            outputs: vec![0.0; self.program.tape.outputs.len()],
+            rates: vec![0.0; self.dimension()],
+            slopes: Matrix::zeros(self.dimension(), self.dimension() + self.varied.len()),
+        }
+    }
+}
+
+/// Evaluates at points on the logarithmic scale, where an absent species is minus infinity.
+pub struct Evaluator<'a> {
+    pub dynamics: &'a Dynamics,
+    pub parameters: Vec<f64>,
+    kernel: Kernel,
+    /// The densities at the last point.
+    pub state: Vec<f64>,
+    outputs: Vec<f64>,
+    /// The rate of each coordinate. For an absent species, its rate per head if it has one, and else its inflow.
+    pub rates: Vec<f64>,
+    /// The derivatives of `rates` by the coordinates, then by the varied constants.
+    pub slopes: Matrix,
+}
+
+impl Evaluator<'_> {
+    pub fn set_varied(&mut self, values: &[f64]) {
+        if self.dynamics.varied.iter().zip(values).any(|(&index, &value)| self.parameters[index] != value) {
+            self.dynamics.varied.iter().zip(values).for_each(|(&index, &value)| self.parameters[index] = value);
+            self.kernel.set_parameters(&self.parameters);
+        }
+    }
+
+    pub fn evaluate(&mut self, point: &[f64]) {
+        let (dynamics, size) = (self.dynamics, self.state.len());
+        for (index, (state, &coordinate)) in self.state.iter_mut().zip(point).enumerate() {
+            // A density too small for a double would otherwise look absent.
+            *state = match dynamics.is_species(index) {
+                true if coordinate.is_finite() => coordinate.max(-300.0).exp(),
+                true => 0.0,
+                false => coordinate,
+            };
+        }
+        self.kernel.run(&self.state, &mut self.outputs);
+        if !self.outputs.iter().all(|output| output.is_finite()) {
+            self.outputs = self.wide_outputs().1.iter().map(Wide::approximate).collect();
+        }
+        let divisor = |row: usize| {
+            if dynamics.per_capita[row] || !dynamics.is_species(row) || self.state[row] == 0.0 {
+                None
+            } else {
+                Some(self.state[row])
+            }
+        };
+        self.slopes.entries.fill(0.0);
+        for (&(row, column), slope) in dynamics.pattern.iter().zip(&self.outputs[size..]) {
+            let scale = if column < size && dynamics.is_species(column) { self.state[column] } else { 1.0 };
+            self.slopes[(row, column)] =
+                if scale == 0.0 { 0.0 } else { divisor(row).map_or(slope * scale, |divisor| slope * scale / divisor) };
+        }
+        for row in 0..size {
+            self.rates[row] = self.outputs[row];
+            if let Some(divisor) = divisor(row) {
+                self.rates[row] /= divisor;
+                self.slopes[(row, row)] -= self.rates[row];
+            }
+        }
+    }
+
+    /// The Jacobian of the residuals, by densities, if the last point is at rest.
+    pub fn jacobian_at_rest(&self) -> Square<f64> {
+        let present = self.dynamics.presence(&self.state);
+        let plain = self.dynamics.jacobian_at_rest(&self.state, &self.outputs, &present);
+        if plain.iter().flatten().all(|entry| entry.is_finite()) {
+            return plain;
+        }
+        let (state, outputs) = self.wide_outputs();
+        super::square::map(&self.dynamics.jacobian_at_rest(&state, &outputs, &present), Wide::approximate)
+    }
+
+    fn wide_outputs(&self) -> (Vec<Wide>, Vec<Wide>) {
+        let present = self.dynamics.presence(&self.state);
+        let state: Vec<_> =
+            self.state.iter().zip(present).map(|(&value, is)| if is { value.into() } else { Wide::TINY }).collect();
+        let outputs = self
+            .dynamics
+            .program
+            .tape
+            .evaluate(&state, &self.parameters.iter().copied().map(Wide::from).collect::<Vec<_>>());
+        (state, outputs)
+    }
+}
+
+impl Model {
+    /// A state on the logarithmic scale.
+    pub fn to_logarithms(&self, state: &[f64]) -> Vec<f64> {
+        self.states.iter().zip(state).map(|(kind, &value)| if kind.is_species { value.ln() } else { value }).collect()
+    }
+
+    pub fn to_densities(&self, point: &[f64]) -> Vec<f64> {
+        self.states.iter().zip(point).map(|(kind, &value)| if kind.is_species { value.exp() } else { value }).collect()
+    }
+}

@@ -1,0 +1,76 @@
+//! A line or surface of equilibria.
+
+use super::search;
+use crate::analysis::dynamics::Evaluator;
+use crate::analysis::steady::{Limit, on_face};
+use crate::model::Model;
+use crate::symbolic::Expr;
+
+#[derive(Clone, Debug)]
+pub struct Continuum {
+    pub present: Vec<bool>,
+    pub dimension: usize,
+    /// Each state in terms of those that are free, which stand for themselves.
+    pub coordinates: Vec<Expr>,
+    /// What those must make zero besides.
+    pub relations: Vec<Expr>,
+    /// Zero on all of it, its edges too.
+    pub(super) equations: Vec<Expr>,
+    /// Each switch's guard, and whether it is positive here.
+    pub guards: Vec<(Expr, bool)>,
+    /// Some of its points.
+    pub samples: Vec<Vec<f64>>,
+}
+
+impl Continuum {
+    /// One that a search came upon, of which only points are known.
+    pub(super) fn through(evaluator: &mut Evaluator, samples: Vec<Vec<f64>>) -> Self {
+        let dynamics = evaluator.dynamics;
+        let (model, present) = (&dynamics.model, dynamics.presence(&samples[0]));
+        let limits = dynamics.residuals.iter().map(|&residual| on_face(model, residual, &present));
+        let equations: Vec<_> = limits
+            .filter_map(|limit| if let Limit::Value(value) = limit { Some(value) } else { None })
+            .filter(|e| !e.is_zero())
+            .collect();
+        Self {
+            dimension: search::nullity(evaluator, &samples[0]).max(1),
+            coordinates: model
+                .states
+                .iter()
+                .zip(&present)
+                .map(|(state, &is)| if is { state.symbol } else { Expr::zero() })
+                .collect(),
+            relations: equations.clone(),
+            guards: Vec::new(),
+            equations,
+            present,
+            samples,
+        }
+    }
+
+    pub fn contains(&self, model: &Model, state: &[f64]) -> bool {
+        self.is_near(model, state, 1e-11)
+    }
+
+    pub fn is_near(&self, model: &Model, state: &[f64], tolerance: f64) -> bool {
+        // The value, and how far rounding or the tolerance could move it.
+        let blurred = |expr: Expr| {
+            let terms: Vec<_> = expr
+                .factors()
+                .into_iter()
+                .map(|factor| factor.terms().into_iter().map(|term| model.value_at(term, state).abs()).sum::<f64>())
+                .collect();
+            (model.value_at(expr, state), tolerance * terms.iter().product::<f64>())
+        };
+        self.present.iter().zip(state).all(|(&present, &value)| present || value == 0.0)
+            && self
+                .equations
+                .iter()
+                .map(|&equation| blurred(equation))
+                .all(|(value, slack)| value.abs() <= slack || value.is_nan())
+            && self.guards.iter().all(|&(guard, is_on)| {
+                let (value, slack) = blurred(guard);
+                if is_on { value >= -slack } else { value <= slack }
+            })
+    }
+}

@@ -1,0 +1,209 @@
+//! Solves a piece by cutting its whole unbounded region into boxes. A box goes when an equation cannot vanish on it,
+//! or when Krawczyk's test (1969) shows that it holds no root or exactly one.
+
+use std::collections::VecDeque;
+
+use maryada::{EnclosureOps, IntervalOps};
+
+use super::Point;
+use super::faces::Piece;
+use crate::compile::{Interpreter, Interval, Tape};
+use crate::model::Model;
+use crate::solve::linear::Matrix;
+use crate::symbolic::Expr;
+use crate::symbolic::algebra::Budget;
+
+type Region = Vec<Interval>;
+
+struct Prover<'a> {
+    piece: &'a Piece,
+    budget: &'a Budget,
+    /// The guards, then every form of every equation.
+    tests: Interpreter<'a, Interval>,
+    /// The equations, then their derivatives by rows.
+    system: Interpreter<'a, Interval>,
+    /// Equations that vanish with a species, and that species.
+    vanishing: Vec<(usize, usize)>,
+    cost: usize,
+}
+
+/// The roots that are proved, and whether there are no others.
+pub fn solve(model: &Model, piece: &Piece, budget: &Budget) -> (Vec<Point>, bool) {
+    let (unknowns, equations) = (piece.unknowns(model), &piece.equivalents);
+    let is_species = |unknown: &Expr| model.states[unknown.index()].is_species;
+    let guards = piece.guards.iter().map(|(guard, _)| *guard);
+    let tests =
+        Tape::new(&unknowns, &guards.chain(equations.iter().chain(&piece.equations).copied()).collect::<Vec<_>>());
+    let slopes = equations.iter().flat_map(|equation| unknowns.iter().map(|&unknown| equation.derivative(unknown)));
+    let system = Tape::new(&unknowns, &equations.iter().copied().chain(slopes).collect::<Vec<_>>());
+    let pairs = (0..equations.len()).flat_map(|row| (0..unknowns.len()).map(move |column| (row, column)));
+    let vanishes = |&(row, column): &(usize, usize)| {
+        is_species(&unknowns[column]) && equations[row].replace(unknowns[column], Expr::zero()).is_zero()
+    };
+    let mut prover = Prover {
+        piece,
+        budget,
+        tests: Interpreter::new(&tests, &[]),
+        system: Interpreter::new(&system, &[]),
+        vanishing: pairs.filter(vanishes).collect(),
+        cost: 1 + (tests.cost() + system.cost()) / 30,
+    };
+    let whole = unknowns
+        .iter()
+        .map(|unknown| if is_species(unknown) { Interval::new(0.0, f64::INFINITY) } else { Interval::ENTIRE });
+    let (roots, is_proved) = prover.search(whole.collect());
+    let point = |root: Region| {
+        let mut enclosure = vec![Interval::ZERO; model.dimension()];
+        unknowns.iter().zip(root).for_each(|(unknown, range)| enclosure[unknown.index()] = range);
+        let state = enclosure.iter().map(|&range| shortest_within(range)).collect();
+        Point { state, enclosure: Some(enclosure), exact: None }
+    };
+    (roots.into_iter().map(point).collect(), is_proved)
+}
+
+fn shortest_within(range: Interval) -> f64 {
+    let rounded = format!("{:.11e}", range.mid()).parse().unwrap_or(f64::NAN);
+    [0.0, rounded].into_iter().find(|&value| range.contains(value)).unwrap_or(range.mid())
+}
+
+impl Prover<'_> {
+    fn search(&mut self, whole: Region) -> (Vec<Region>, bool) {
+        let (mut roots, mut is_proved): (Vec<Region>, _) = (Vec::new(), true);
+        let mut open = VecDeque::from_iter((!self.is_empty(&whole)).then_some((whole, 0)));
+        while let Some((region, turn)) = open.pop_front() {
+            if self.budget.is_spent() {
+                return (roots, false);
+            }
+            match self.test(&region) {
+                Verdict::Empty => {}
+                Verdict::Root(root)
+                    if roots.iter().any(|known| known.iter().zip(&root).all(|(a, b)| a.intersects(*b))) => {}
+                Verdict::Root(root) => {
+                    let guards = self.tests.run(&root);
+                    let side = |guard: Expr| {
+                        let range = guards[self.piece.guards.iter().position(|(own, _)| *own == guard)?];
+                        crate::analysis::numbers::Ordered::sign(&range)
+                    };
+                    is_proved &= self.piece.admits(side).is_some();
+                    roots.extend((self.piece.admits(side) == Some(true)).then_some(root));
+                }
+                Verdict::Open => match self.split(&region, turn) {
+                    Some((halves, turn)) => open.extend(halves.into_iter().map(|half| (half, turn))),
+                    None => is_proved = false,
+                },
+            }
+        }
+        (roots, is_proved)
+    }
+
+    /// The halves that may hold a root, and the axis whose turn is next. A cut that loses a half goes out of turn.
+    fn split(&mut self, region: &Region, turn: usize) -> Option<(Vec<Region>, usize)> {
+        let mut fallback = None;
+        for axis in (turn..region.len()).chain(0..turn) {
+            let Some(cut) = cut(region[axis]) else { continue };
+            let half = |range| [&region[..axis], &[range], &region[axis + 1..]].concat();
+            let mut halves =
+                vec![half(Interval::new(region[axis].inf(), cut)), half(Interval::new(cut, region[axis].sup()))];
+            halves.retain(|half| !self.is_empty(half));
+            let is_wide = |range: Interval| range.wid() > 1e-3 * range.mag();
+            if halves.is_empty() || (halves.len() == 1 && is_wide(region[axis])) {
+                return Some((halves, (axis + 1) % region.len()));
+            }
+            fallback.get_or_insert((halves, (axis + 1) % region.len()));
+        }
+        fallback
+    }
+
+    fn is_empty(&mut self, region: &Region) -> bool {
+        // An exhausted budget is noticed in `search`.
+        self.budget.spend(self.cost).ok();
+        let values = self.tests.run(region);
+        let (guards, equations) = values.split_at(self.piece.guards.len());
+        let is_outside = |(range, (_, is_on)): (&Interval, &(Expr, bool))| {
+            if *is_on { range.sup() <= 0.0 } else { range.inf() > 0.0 }
+        };
+        if guards.iter().zip(&self.piece.guards).any(is_outside) || equations.iter().any(|range| !range.contains(0.0)) {
+            return true;
+        }
+        // If f is 0 where x is, then f/x is its slope somewhere between.
+        self.vanishing.iter().filter(|(_, column)| region[*column].inf() == 0.0).any(|&(row, column)| {
+            let slope = self.system.run(region)[self.piece.equivalents.len() + row * region.len() + column];
+            !slope.is_empty() && !slope.contains(0.0)
+        })
+    }
+
+    fn test(&mut self, region: &Region) -> Verdict {
+        let is_narrow = |range: &Interval| {
+            range.is_bounded() && (range.wid() <= range.mig() || (range.mig() == 0.0 && range.wid() < 0.1))
+        };
+        if region.len() != self.piece.equivalents.len() || !region.iter().all(is_narrow) {
+            return Verdict::Open;
+        }
+        // A little wider, so that a root on a cut is inside one box or the other.
+        let widen = |range: &Interval| {
+            let margin = 0.1 * range.wid();
+            Interval::new(if range.inf() == 0.0 { 0.0 } else { range.inf() - margin }, range.sup() + margin)
+        };
+        let wider: Region = region.iter().map(widen).collect();
+        let Some(mut image) = self.krawczyk(&wider) else { return Verdict::Open };
+        if image.iter().zip(region).any(|(image, range)| image.disjoint(*range)) {
+            return Verdict::Empty;
+        } else if !image.iter().zip(&wider).all(|(image, range)| image.interior(*range)) {
+            return Verdict::Open;
+        }
+        for _ in 0..60 {
+            let Some(next) =
+                self.krawczyk(&image).filter(|next| next.iter().zip(&image).any(|(a, b)| a.wid() < 0.99 * b.wid()))
+            else {
+                break;
+            };
+            image = next.into_iter().zip(image).map(|(next, old)| next.intersection(old)).collect();
+        }
+        if image.iter().all(|range| range.wid() <= 1e-8 * range.mag() || range.mag() < 1e-14) {
+            Verdict::Root(image)
+        } else {
+            Verdict::Open
+        }
+    }
+
+    /// A box that holds every root in `region`.
+    fn krawczyk(&mut self, region: &Region) -> Option<Region> {
+        self.budget.spend(2 * self.cost).ok();
+        let size = region.len();
+        let centre: Region = region.iter().map(|range| range.mid().into()).collect();
+        let (at_centre, over_region) = (self.system.run(&centre), self.system.run(region));
+        let inverse =
+            Matrix::from_fn(size, size, |row, column| at_centre[size + row * size + column].mid()).inverse()?;
+        let image = (0..size).map(|row| {
+            let weighted = |values: &dyn Fn(usize) -> Interval| {
+                (0..size).fold(Interval::ZERO, |sum, k| sum + inverse[(row, k)] * values(k))
+            };
+            (0..size).fold(centre[row] - weighted(&|k| at_centre[k]), |sum, column| {
+                let leftover =
+                    f64::from(u8::from(row == column)) - weighted(&|k| over_region[size + k * size + column]);
+                sum + leftover * (region[column] - centre[column])
+            })
+        });
+        Some(image.collect())
+            .filter(|_| over_region.iter().chain(&at_centre).all(|range| range.is_bounded() && !range.is_empty()))
+    }
+}
+
+enum Verdict {
+    Empty,
+    Root(Region),
+    Open,
+}
+
+/// Where to cut a range so that scales from 1e-200 to 1e200 are reached in a few cuts. `None` if it is too small to cut.
+fn cut(range: Interval) -> Option<f64> {
+    let cut = match range.bounds() {
+        (low, high) if low < 0.0 && high > 0.0 => -0.0137f64.min(-low / 2.0),
+        (low, high) if low < 0.0 => -cut(Interval::new(-high, -low))?,
+        (0.0, f64::INFINITY) => 1.07,
+        (0.0, high) => (high / 4.3).min(high.powf(1.5)),
+        (low, f64::INFINITY) => (low * 4.3).max(low.powf(1.5)),
+        (low, high) => low.sqrt() * high.sqrt(),
+    };
+    ((1e-200..1e200).contains(&cut.abs()) && range.wid() > 1e-11 * cut.abs()).then_some(cut)
+}

@@ -1,0 +1,140 @@
+//! Newton's method from a spread of starts. It is quick, works at any size, and proves nothing.
+
+use super::same_state;
+use crate::analysis::dynamics::{Dynamics, Evaluator};
+use crate::analysis::newton::{Limits, newton, spread};
+use crate::model::Model;
+use crate::solve::linear::{Matrix, dot, largest};
+
+/// A typical size for each state.
+pub fn scales(model: &Model) -> Vec<f64> {
+    let start = model.start();
+    let fallback = Some(largest(&start)).filter(|size| *size > 0.0).unwrap_or(1.0);
+    start.iter().map(|value| if *value == 0.0 { fallback } else { value.abs() }).collect()
+}
+
+/// The equilibria found on a face.
+pub fn on_face(evaluator: &mut Evaluator, present: &[bool], scales: &[f64], starts: usize) -> Vec<Vec<f64>> {
+    let dynamics = evaluator.dynamics;
+    let mut found: Vec<Vec<f64>> = Vec::new();
+    for index in 0..if present.contains(&true) { starts } else { 1 } {
+        // Mostly near the model's own scale, and now and then 15 orders of magnitude away.
+        let width = [6.0, 14.0, 14.0, 70.0][index % 4];
+        let coordinate = |(state, share): (usize, f64)| match (dynamics.is_species(state), present[state]) {
+            (_, false) => f64::NEG_INFINITY,
+            (true, _) => scales[state].ln() + width * (share - 0.5),
+            (false, _) => scales[state] * (0.5 * width * (share - 0.5)).sinh(),
+        };
+        let start: Vec<_> = spread(index, present.len()).enumerate().map(coordinate).collect();
+        if let Some(state) = converge(evaluator, start)
+            .filter(|state| found.len() < 200 && !found.iter().any(|known| same_state(known, state, 1e-5)))
+        {
+            found.push(state);
+        }
+    }
+    found
+}
+
+/// For a community with too many faces to visit: extinction, each species alone, all together, and where seeds lead.
+pub fn likely(dynamics: &Dynamics, seeds: &[Vec<f64>]) -> Vec<Vec<f64>> {
+    let (size, scales) = (dynamics.dimension(), scales(&dynamics.model));
+    let mut evaluator = dynamics.evaluator(&dynamics.model.values());
+    let only = |kept: Option<usize>| {
+        (0..size).map(|state| !dynamics.is_species(state) || Some(state) == kept).collect::<Vec<_>>()
+    };
+    let alone = (0..size).filter(|_| size <= 30).map(Some);
+    let faces: Vec<_> = [None].into_iter().chain(alone).map(only).chain([vec![true; size]]).collect();
+    let mut found: Vec<_> = faces.iter().flat_map(|present| on_face(&mut evaluator, present, &scales, 3)).collect();
+    found.extend(seeds.iter().filter_map(|seed| converge(&mut evaluator, dynamics.model.to_logarithms(seed))));
+    let mut distinct: Vec<Vec<f64>> = Vec::new();
+    for state in found {
+        distinct.extend((!distinct.iter().any(|known| same_state(known, &state, 1e-5))).then_some(state));
+    }
+    distinct
+}
+
+/// The equilibrium that Newton's method reaches from a point on the logarithmic scale, on that point's face.
+pub fn converge(evaluator: &mut Evaluator, mut point: Vec<f64>) -> Option<Vec<f64>> {
+    let dynamics = evaluator.dynamics;
+    let free: Vec<_> = (0..point.len()).filter(|&state| point[state].is_finite()).collect();
+    // Variables count in units of their own size.
+    let units: Vec<_> =
+        free.iter().map(|&state| if dynamics.is_species(state) { 1.0 } else { point[state].abs().max(1e-3) }).collect();
+    let mut scaled: Vec<_> = free.iter().zip(&units).map(|(&state, unit)| point[state] / unit).collect();
+    let place = |point: &mut [f64], scaled: &[f64]| (0..free.len()).for_each(|i| point[free[i]] = scaled[i] * units[i]);
+    newton(&mut scaled, Limits { iterations: 70, tolerance: 1e-10, must_contract: false }, |scaled| {
+        place(&mut point, scaled);
+        evaluator.evaluate(&point);
+        // A rate that is not per head is nearer to linear before it is divided by the density.
+        let undivided = |i: usize, j: usize| {
+            if i == j && dynamics.is_species(free[i]) && !dynamics.per_capita[free[i]] {
+                evaluator.rates[free[i]]
+            } else {
+                0.0
+            }
+        };
+        let slopes = Matrix::from_fn(free.len(), free.len(), |i, j| {
+            (evaluator.slopes[(free[i], free[j])] + undivided(i, j)) * units[j]
+        });
+        let shortfall: Vec<_> = free.iter().map(|&state| -evaluator.rates[state]).collect();
+        let step = slopes
+            .solve(&shortfall)
+            .filter(|step| largest(step) < 1e9)
+            .or_else(|| least_squares(&slopes, &shortfall))?;
+        // The step is taken in densities, where most rates are nearly linear, but no density may fall too far.
+        let as_logarithm = |(&state, change): (&usize, f64)| {
+            if dynamics.is_species(state) { change.clamp(-0.95, 100.0).ln_1p() } else { change }
+        };
+        Some(free.iter().zip(step).map(as_logarithm).collect()).filter(|_| {
+            largest(scaled) < 1e3 && free.iter().all(|&s| !dynamics.is_species(s) || point[s].abs() < 120.0)
+        })
+    })?;
+    place(&mut point, &scaled);
+    (0..free.len())
+        .filter(|&i| !dynamics.is_species(free[i]) && scaled[i].abs() < 1e-13)
+        .for_each(|i| point[free[i]] = 0.0);
+    evaluator.evaluate(&point);
+    let is_at_rest = |state: usize| match free.contains(&state) {
+        true => {
+            evaluator.rates[state].abs()
+                <= 1e-8
+                    * free.iter().zip(&units).map(|(&j, unit)| (evaluator.slopes[(state, j)] * unit).abs()).sum::<f64>()
+                    + 1e-15 * largest(&evaluator.slopes.entries)
+        }
+        false => dynamics.per_capita[state] && !evaluator.rates[state].is_infinite() || evaluator.rates[state] == 0.0,
+    };
+    (0..point.len()).all(is_at_rest).then(|| evaluator.state.clone())
+}
+
+/// The shortest step that does what can be done, for a matrix that has lost rank.
+fn least_squares(matrix: &Matrix, right: &[f64]) -> Option<Vec<f64>> {
+    let sizes: Vec<_> = (0..matrix.rows).map(|row| largest(matrix.row(row)).max(1e-300)).collect();
+    let scaled = Matrix::from_fn(matrix.rows, matrix.columns, |row, column| matrix[(row, column)] / sizes[row]);
+    let right: Vec<_> = right.iter().zip(&sizes).map(|(right, size)| right / size).collect();
+    let columns: Vec<_> = (0..matrix.columns).map(|column| scaled.column(column)).collect();
+    let normal = Matrix::from_fn(columns.len(), columns.len(), |i, j| {
+        dot(&columns[i], &columns[j]) + if i == j { 1e-9 } else { 0.0 }
+    });
+    normal.solve(&columns.iter().map(|column| dot(column, &right)).collect::<Vec<_>>())
+}
+
+/// How many eigenvalues within the face are zero, as far as rounding shows.
+pub fn nullity(evaluator: &mut Evaluator, state: &[f64]) -> usize {
+    evaluator.evaluate(&evaluator.dynamics.model.to_logarithms(state));
+    let present: Vec<_> = (0..state.len()).filter(|&index| evaluator.dynamics.presence(state)[index]).collect();
+    let matrix = crate::analysis::square::select(&evaluator.jacobian_at_rest(), &present);
+    let sizes: Vec<_> = crate::analysis::stability::eigenvalues(&matrix).iter().map(|value| value.norm()).collect();
+    sizes.iter().filter(|&&size| size <= 1e-7 * largest(&sizes)).count()
+}
+
+/// Whether other equilibria lie close by, in the direction that the Jacobian does not resist.
+pub fn is_on_continuum(evaluator: &mut Evaluator, state: &[f64]) -> bool {
+    let point = evaluator.dynamics.model.to_logarithms(state);
+    nullity(evaluator, state) > 0
+        && (0..state.len()).any(|axis| {
+            let mut nudged = point.clone();
+            nudged[axis] += 0.05;
+            converge(evaluator, nudged)
+                .is_some_and(|other| same_state(&other, state, 0.5) && !same_state(&other, state, 2e-3))
+        })
+}

@@ -1,0 +1,63 @@
+//! Who eats, competes with or helps whom, from the signs of the derivatives of the rates per head.
+
+use super::dynamics::Dynamics;
+use super::steady;
+use crate::model::Model;
+use crate::symbolic::Expr;
+use crate::symbolic::algebra::{Budget, Facts, Ring, Sign, simplified, tidy_derivative};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Relation {
+    Eats,
+    Competes,
+    HelpsEachOther,
+    Helps,
+    Harms,
+    /// No one sign was shown to hold at all densities.
+    Varies,
+    LimitsItself,
+}
+
+pub struct Interactions {
+    /// Each rate per head, if every equation is of Kolmogorov's form `x' = x*f`.
+    pub per_capita: Option<Vec<Expr>>,
+    /// The subject, the relation and the object.
+    pub relations: Vec<(usize, Relation, usize)>,
+}
+
+const MAX_STATES: usize = 12;
+
+pub fn find(model: &Model) -> Option<Interactions> {
+    let mut model = steady::without_zeros(model);
+    model.constants.iter_mut().for_each(|constant| constant.definition = constant.exact);
+    let dynamics = (model.dimension() <= MAX_STATES && !model.is_renewal()).then(|| Dynamics::new(&model, &[]))?;
+    let (size, budget) = (model.dimension(), Budget::new(200_000));
+    let effect = |of: usize, on: usize| {
+        let slope = tidy_derivative(dynamics.outputs[on], model.states[of].symbol, &budget);
+        let ring = Ring::new(&[], &[slope], &budget);
+        let by_algebra = || Facts::new(&ring, &steady::signs(&model)).sign_of(&ring.fraction(slope).ok()?).ok()?;
+        slope.evident_sign(&steady::signs(&model)).or_else(by_algebra)
+    };
+    let species: Vec<_> = (0..size).filter(|&index| dynamics.is_species(index)).collect();
+    let mut relations = Vec::new();
+    for (&a, &b) in species.iter().flat_map(|a| species.iter().filter(move |&b| b > a).map(move |b| (a, b))) {
+        use Sign::{Negative, Positive, Zero};
+        relations.push(match (effect(a, b), effect(b, a)) {
+            (Some(Zero), Some(Zero)) => continue,
+            (Some(Positive), Some(Negative)) => (b, Relation::Eats, a),
+            (Some(Negative), Some(Positive)) => (a, Relation::Eats, b),
+            (Some(Negative), Some(Negative)) => (a, Relation::Competes, b),
+            (Some(Positive), Some(Positive)) => (a, Relation::HelpsEachOther, b),
+            (Some(sign), Some(Zero)) => (a, if sign == Positive { Relation::Helps } else { Relation::Harms }, b),
+            (Some(Zero), Some(sign)) => (b, if sign == Positive { Relation::Helps } else { Relation::Harms }, a),
+            _ => (a, Relation::Varies, b),
+        });
+    }
+    let is_limited = |&&index: &&usize| dynamics.per_capita[index] && effect(index, index) == Some(Sign::Negative);
+    relations.extend(species.iter().filter(is_limited).map(|&index| (index, Relation::LimitsItself, index)));
+    let per_head = |state: &crate::model::State| {
+        let quotient = state.rate.without_factor(state.symbol).filter(|_| state.is_species)?;
+        Some(Expr::sum(quotient.terms().into_iter().map(|term| simplified(term, &budget))))
+    };
+    Some(Interactions { per_capita: model.states.iter().map(per_head).collect(), relations })
+}

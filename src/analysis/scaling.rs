@@ -1,0 +1,194 @@
+//! The dimensionless form. Each symbol gets an unknown weight, the equations make linear demands on the weights,
+//! and each solution is a change of units that leaves the model alone. As many constants as there are such changes
+//! can then be made 1 (Hubert and Labahn 2013, "Scaling invariants and symmetry reduction of dynamical systems").
+
+mod choice;
+mod weights;
+
+use super::steady::{self, Limit, on_face};
+use crate::model::{Constant, Form, Model, Trigger};
+use crate::symbolic::algebra::{Algebra, Budget, GaveUp, Ring, echelon, null_space, simplified};
+use crate::symbolic::{self, Expr, Function, Kind, Substitution, Traits};
+use weights::Weights;
+
+pub struct Scaling {
+    /// The unit of time, and of each state, in the original constants.
+    pub time: Expr,
+    pub scales: Vec<Expr>,
+    /// What each constant of `model` is, in the original constants.
+    pub groups: Vec<Expr>,
+    pub model: Model,
+    /// How many constants the original equations use.
+    pub constants: usize,
+}
+
+const GROUP_NAMES: [&str; 16] = [
+    "alpha", "beta", "gamma", "delta", "kappa", "lambda", "mu", "nu", "rho", "sigma", "phi", "psi", "omega", "theta",
+    "eta", "zeta",
+];
+
+/// `fixed` holds the scales that the user chose, each with the symbol of its state or of time.
+pub fn nondimensionalise(model: &Model, fixed: &[(Expr, Expr)]) -> Algebra<Scaling> {
+    let mut weights = Weights::of(model);
+    fixed.iter().for_each(|&(symbol, scale)| weights.equate(symbol, scale));
+    let (constants, demands) = (weights.constants(model), weights.demands());
+    let columns = [constants.clone(), vec![Expr::time()], model.symbols()].concat();
+    let budget = Budget::new(if columns.len() <= 400 { 3_000_000 } else { 0 });
+    let exponents: Vec<_> = demands.iter().flat_map(|demand| demand.values().copied()).collect();
+    let ring = Ring::new(&[], &exponents, &budget);
+    let row = |demand: &weights::Form| {
+        columns.iter().map(|symbol| ring.fraction(demand.get(symbol).copied().unwrap_or_else(Expr::zero))).collect()
+    };
+    let mut symmetries = null_space(&ring, demands.iter().map(row).collect::<Algebra<_>>()?, columns.len())?;
+    // A change of units that moves no constant leaves a state with no natural scale, and removes nothing.
+    let pivots = echelon(&ring, &mut symmetries)?;
+    symmetries.truncate(pivots.iter().filter(|&&pivot| pivot < constants.len()).count());
+    let symmetries = symmetries
+        .iter()
+        .map(|row| row.iter().map(|entry| ring.expr(entry)).collect())
+        .collect::<Algebra<Vec<Vec<_>>>>()?;
+
+    let monomials: Vec<_> = fixed.iter().filter_map(|(_, scale)| powers(*scale, &constants)).collect();
+    let units = choice::units(model, &constants, &symmetries, monomials, &capacities(model));
+    let size = |constant: Expr| if model.value_of(constant) < 0.0 { -constant } else { constant };
+    let monomial = |powers: &[Expr], bases: &[Expr]| {
+        Expr::product(bases.iter().zip(powers).map(|(&base, &power)| base.pow(power)))
+    };
+    let unit_values: Vec<_> =
+        units.iter().map(|unit| monomial(unit, &constants.iter().copied().map(size).collect::<Vec<_>>())).collect();
+    // Each symbol's weights are those of one product of powers of the units, which is its scale.
+    let of_units = |symmetry: &Vec<Expr>| {
+        units.iter().map(|unit| super::square::inner(unit, symmetry)).chain(symmetry.iter().copied()).collect()
+    };
+    let (solved, rank) = reduced(symmetries.iter().map(of_units).collect(), &budget)?;
+    if !rank.iter().copied().eq(0..units.len()) {
+        return Err(GaveUp);
+    }
+    let natural =
+        |column: usize| monomial(&solved.iter().map(|row| row[units.len() + column]).collect::<Vec<_>>(), &unit_values);
+    let scale = |column: usize| {
+        fixed.iter().find(|(symbol, _)| *symbol == columns[column]).map_or_else(|| natural(column), |(_, scale)| *scale)
+    };
+
+    // The units being 1 fixes some constants in terms of the rest, which are the groups.
+    let (relations, removed) = reduced(units.clone(), &budget)?;
+    let kept: Vec<_> = (0..constants.len()).filter(|column| !removed.contains(column)).collect();
+    let groups: Vec<_> = kept.iter().map(|&column| constants[column] / natural(column)).collect();
+    let new_constants = name_groups(model, &groups);
+    let mut renamed: Substitution =
+        kept.iter().zip(&new_constants).map(|(&column, new)| (constants[column], new.symbol)).collect();
+    let group_sizes: Vec<_> =
+        new_constants.iter().map(|new| if new.value < 0.0 { -new.symbol } else { new.symbol }).collect();
+    for (&column, relation) in removed.iter().zip(&relations) {
+        let value = monomial(
+            &kept.iter().map(|&other| -relation[other].substitute(&renamed)).collect::<Vec<_>>(),
+            &group_sizes,
+        );
+        renamed.insert(constants[column], size(constants[column]) / constants[column] * value);
+    }
+    let (time, scales) = (
+        scale(constants.len()),
+        (0..model.dimension()).map(|state| scale(constants.len() + 1 + state)).collect::<Vec<_>>(),
+    );
+    let mut scaled = rescaled(
+        &model.rewritten(|expr| expr.substitute(&renamed)),
+        time.substitute(&renamed),
+        &symbolic::substitute(&scales, &renamed),
+    );
+    for ((state, original), &scale) in scaled.states.iter_mut().zip(&model.states).zip(&scales) {
+        state.start = model.with_values(&[original.start / scale])[0];
+    }
+    (scaled.constants, scaled.terms) = (new_constants, Vec::new());
+    Ok(Scaling { time, scales, groups, model: scaled, constants: constants.len() })
+}
+
+/// The reduced echelon form and its pivots.
+fn reduced(rows: Vec<Vec<Expr>>, budget: &Budget) -> Algebra<(Vec<Vec<Expr>>, Vec<usize>)> {
+    let ring = Ring::new(&[], &rows.concat(), budget);
+    let mut rows =
+        rows.iter().map(|row| row.iter().map(|&entry| ring.fraction(entry)).collect()).collect::<Algebra<_>>()?;
+    let pivots = echelon(&ring, &mut rows)?;
+    Ok((rows.iter().map(|row| row.iter().map(|entry| ring.expr(entry)).collect()).collect::<Algebra<_>>()?, pivots))
+}
+
+/// The power of each constant in a product of them.
+fn powers(product: Expr, constants: &[Expr]) -> Option<Vec<Expr>> {
+    let mut powers = vec![Expr::zero(); constants.len()];
+    for (base, exponent) in
+        product.factors().into_iter().filter(|factor| factor.as_number().is_none()).map(Expr::split_power)
+    {
+        powers[constants.iter().position(|&constant| constant == base)?] = exponent;
+    }
+    Some(powers)
+}
+
+/// For each state, a constant at which it rests when alone: a capacity, or an inflow.
+fn capacities(model: &Model) -> Vec<Option<Expr>> {
+    let residuals = steady::residuals(model);
+    let capacity = |(index, state): (usize, &crate::model::State)| {
+        let alone: Vec<_> =
+            model.states.iter().enumerate().map(|(other, kind)| other == index || !kind.is_species).collect();
+        let Limit::Value(rate) = on_face(model, residuals[index], &alone) else { return None };
+        let mut candidates = symbolic::symbols(&[rate], Kind::Constant)
+            .into_iter()
+            .filter(|&constant| rate.replace(state.symbol, constant).is_zero());
+        candidates.next().into_iter().chain(candidates).max_by(|&a, &b| model.value_of(a).total_cmp(&model.value_of(b)))
+    };
+    model.states.iter().enumerate().map(capacity).collect()
+}
+
+/// A group that is one of the constants keeps its name. The others take Greek letters that the model does not use.
+fn name_groups(model: &Model, groups: &[Expr]) -> Vec<Constant> {
+    let is_taken = |name: &String| model.setting(name).is_ok();
+    let mut names = GROUP_NAMES
+        .iter()
+        .map(|name| name.to_string())
+        .chain((1..).map(|number| format!("g{number}")))
+        .filter(|name| !is_taken(name));
+    let named = groups.iter().enumerate().map(|(index, &group)| {
+        let name = group.as_symbol().map_or_else(|| names.next().unwrap_or_default(), |symbol| symbol.name.into());
+        let (symbol, exact) = (Expr::symbol(Kind::Constant, index, &name), model.with_values(&[group])[0]);
+        Constant {
+            symbol,
+            name: symbol.as_symbol().map_or("", |symbol| symbol.name),
+            definition: exact,
+            exact,
+            value: exact.approximate(),
+        }
+    });
+    named.collect()
+}
+
+/// The model in these units. Mostly they are 1, since the groups have taken up the change.
+fn rescaled(model: &Model, time: Expr, scales: &[Expr]) -> Model {
+    let convert = |expr: Expr| {
+        symbolic::rewrite(
+            &[expr],
+            |part| part.has(Traits::VARYING),
+            |part| match (part.as_symbol(), part.operands()) {
+                (Some(symbol), _) => part * if symbol.kind == Kind::State { scales[symbol.index] } else { time },
+                (_, &[state, delay]) if part.as_call(Function::Delayed).is_some() => {
+                    let symbol = symbolic::symbols(&[state], Kind::State)[0];
+                    scales[symbol.index()] * part.with_operands(vec![symbol, delay / time])
+                }
+                (_, &[age, from, to, body]) if part.as_call(Function::Integral).is_some() => {
+                    part.with_operands(vec![age / time, from / time, to / time, body * time])
+                }
+                _ => part,
+            },
+        )[0]
+    };
+    let (mut scaled, budget) = (model.rewritten(convert), Budget::new(100_000));
+    for (state, &scale) in scaled.states.iter_mut().zip(scales) {
+        let factor = if state.form == Form::Derivative { time } else { Expr::one() } / scale;
+        if !factor.is_one() {
+            state.rate = Expr::sum(state.rate.terms().into_iter().map(|term| simplified(term * factor, &budget)));
+        }
+        state.history = state.history.map(|history| history / scale);
+    }
+    for event in &mut scaled.events {
+        event.argument = if event.trigger == Trigger::When { event.argument } else { event.argument / time };
+        event.assignments.iter_mut().for_each(|(state, value)| *value = *value / scales[*state]);
+    }
+    scaled
+}

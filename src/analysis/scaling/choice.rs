@@ -1,0 +1,98 @@
+//! Chooses which constants to make 1, as a modeller would: a capacity for a density, one rate for time,
+//! and groups with small whole exponents.
+
+use crate::model::Model;
+use crate::solve::linear::{Matrix, dot, moved};
+use crate::symbolic::Expr;
+
+/// Beyond this many symmetries the first choice that works is kept.
+const MAX_IMPROVED: usize = 24;
+
+struct Chooser<'a> {
+    model: &'a Model,
+    constants: &'a [Expr],
+    /// One row for each symmetry; the columns are the constants, time, and the states.
+    weights: Matrix,
+    capacities: &'a [Option<Expr>],
+}
+
+/// Products of powers of the constants, as their exponents, that fix every symmetry. Those in `wanted` come first.
+pub fn units(
+    model: &Model,
+    constants: &[Expr],
+    symmetries: &[Vec<Expr>],
+    wanted: Vec<Vec<Expr>>,
+    capacities: &[Option<Expr>],
+) -> Vec<Vec<Expr>> {
+    let weights = Matrix::from_fn(symmetries.len(), constants.len() + 1 + model.dimension(), |row, column| {
+        model.value_of(symmetries[row][column])
+    });
+    let chooser = Chooser { model, constants, weights, capacities };
+    let alone = |column: usize| (0..constants.len()).map(|other| Expr::truth(other == column)).collect::<Vec<_>>();
+    let singles: Vec<_> =
+        (0..constants.len()).filter(|&column| model.value_of(constants[column]) != 0.0).map(alone).collect();
+    let mut basis: Vec<Vec<f64>> = Vec::new();
+    let mut is_new = |unit: &Vec<Expr>| {
+        let rest = basis
+            .iter()
+            .fold(chooser.weight(unit), |rest, known| moved(&rest, known, -dot(&rest, known) / dot(known, known)));
+        let is_new = dot(&rest, &rest) > 1e-12;
+        basis.extend(is_new.then_some(rest));
+        is_new
+    };
+    let mut units: Vec<_> = wanted.into_iter().filter(&mut is_new).collect();
+    let settled = units.len();
+    units.extend(singles.iter().filter(|unit| is_new(unit)).cloned());
+    while units.len() == symmetries.len() && units.len() <= MAX_IMPROVED {
+        let swaps = (settled..units.len()).flat_map(|place| singles.iter().map(move |single| (place, single)));
+        let swapped =
+            swaps.map(|(place, single)| [&units[..place], std::slice::from_ref(single), &units[place + 1..]].concat());
+        match swapped.map(|units| (chooser.awkwardness(&units), units)).min_by(|a, b| a.0.total_cmp(&b.0)) {
+            Some((awkwardness, better)) if awkwardness < chooser.awkwardness(&units) - 1e-9 => units = better,
+            _ => break,
+        }
+    }
+    units
+}
+
+impl Chooser<'_> {
+    fn weight(&self, unit: &[Expr]) -> Vec<f64> {
+        let powers: Vec<_> = unit.iter().map(|&power| self.model.value_of(power)).collect();
+        (0..self.weights.rows).map(|symmetry| dot(self.weights.row(symmetry), &powers)).collect()
+    }
+
+    fn awkwardness(&self, units: &[Vec<Expr>]) -> f64 {
+        let (count, columns): (_, Vec<_>) =
+            (self.constants.len(), units.iter().map(|unit| self.weight(unit)).collect());
+        let basis = Matrix::from_fn(units.len(), units.len(), |row, column| columns[column][row]);
+        let Some(powers) = basis.solve_all(&self.weights).filter(|_| basis.determinant().abs() > 1e-9) else {
+            return f64::INFINITY;
+        };
+        let length = |column: usize| {
+            powers
+                .column(column)
+                .iter()
+                .map(|power| power.abs() + if (power - power.round()).abs() > 1e-9 { 10.0 } else { 0.0 })
+                .sum::<f64>()
+        };
+        let is_unit = |constant: &Expr| {
+            self.constants
+                .iter()
+                .position(|own| own == constant)
+                .is_none_or(|column| units.iter().any(|unit| !unit[column].is_zero()))
+        };
+        let groups: f64 = (0..count)
+            .filter(|&column| !is_unit(&self.constants[column]))
+            .map(|column| 0.5 * length(column) - 1e-3 * column as f64)
+            .sum();
+        let scales =
+            2.0 * length(count) + (count + 1..self.weights.columns).map(|column| 0.5 * length(column)).sum::<f64>();
+        let capacities = self.capacities.iter().flatten().filter(|capacity| is_unit(capacity)).count() as f64;
+        // A term reads best with one group in front of it, or none.
+        let terms = self.model.states.iter().flat_map(|state| state.rate.terms());
+        let in_front =
+            terms.map(|term| term.factors().iter().filter(|factor| !is_unit(&factor.split_power().0)).count() as f64);
+        groups + scales - 6.0 * capacities
+            + in_front.map(|groups| 0.3 * groups + 1.5 * (groups - 1.0).max(0.0)).sum::<f64>()
+    }
+}

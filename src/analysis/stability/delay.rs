@@ -1,0 +1,208 @@
+//! The rightmost roots of the characteristic equation of a model with delays. They are the eigenvalues of the past,
+//! sampled at Chebyshev points (Breda, Maset and Vermiglio 2005), each then polished on the equation itself.
+
+use num_complex::Complex64;
+
+use super::eigen;
+use crate::analysis::square::{self, Square};
+use crate::analysis::steady;
+use crate::compile::Tape;
+use crate::model::{Form, Model};
+use crate::solve::linear::largest;
+use crate::symbolic::{self, Expr, Function, Kind, Traits};
+
+/// The derivatives of the right-hand sides by present and by delayed values, at rest.
+pub struct Linearisation {
+    /// The derivatives, then their delays.
+    tape: Tape,
+    places: Vec<(usize, usize)>,
+    /// False for a state that a renewal equation gives outright.
+    has_derivative: Vec<bool>,
+}
+
+/// The row, the column, the derivative and the delay.
+type Link = (usize, usize, f64, f64);
+
+pub struct Roots {
+    pub values: Vec<Complex64>,
+    /// Whether the sampling was fine enough to show every root with a positive real part.
+    pub is_resolved: bool,
+    /// Whether no delay acts on small departures, so that there are no other roots.
+    pub is_finite: bool,
+}
+
+const MAX_SIZE: usize = 500;
+
+impl Linearisation {
+    pub fn new(model: &Model) -> Self {
+        let (mut places, mut slopes, mut delays) = (Vec::new(), Vec::new(), Vec::new());
+        for (row, state) in model.states.iter().enumerate() {
+            let parts = symbolic::parts(&[state.rate], |part| part.has(Traits::DELAY));
+            let delayed = parts
+                .into_iter()
+                .filter_map(|part| part.as_call(Function::Delayed).map(|parts| (part, parts[0], parts[1])));
+            let present =
+                symbolic::symbols(&[state.rate], Kind::State).into_iter().map(|symbol| (symbol, symbol, Expr::zero()));
+            for (value, recalled, delay) in present.chain(delayed) {
+                places.push((row, recalled.index()));
+                slopes.push(state.rate.derivative(value));
+                delays.push(delay);
+            }
+        }
+        let tape = Tape::new(&model.symbols(), &[steady::without_delays(&slopes), delays].concat());
+        Self { tape, places, has_derivative: model.states.iter().map(|state| state.form == Form::Derivative).collect() }
+    }
+
+    fn links(&self, state: &[f64], parameters: &[f64]) -> Vec<Link> {
+        let values = self.tape.evaluate(state, parameters);
+        let (slopes, delays) = values.split_at(self.places.len());
+        let all = self
+            .places
+            .iter()
+            .zip(slopes)
+            .zip(delays)
+            .map(|((&(row, column), &slope), &delay)| (row, column, slope, delay));
+        all.filter(|link| link.2 != 0.0).collect()
+    }
+
+    pub fn rightmost(&self, state: &[f64], parameters: &[f64]) -> Roots {
+        let (links, size) = (self.links(state, parameters), state.len());
+        let mut roots =
+            Roots { values: Vec::new(), is_resolved: links.iter().all(|link| link.2.is_finite()), is_finite: true };
+        for block in square::blocks(size, |row, column| links.iter().any(|link| (link.0, link.1) == (row, column))) {
+            let place = |index| block.iter().position(|&own| own == index);
+            let inside: Vec<_> = links
+                .iter()
+                .filter_map(|&(row, column, slope, delay)| Some((place(row)?, place(column)?, slope, delay)))
+                .collect();
+            Block { links: inside, has_derivative: block.iter().map(|&index| self.has_derivative[index]).collect() }
+                .add_roots(&mut roots);
+        }
+        eigen::sort(&mut roots.values);
+        roots
+    }
+
+    /// The root of the whole characteristic equation that Newton's method reaches from `guess`.
+    pub fn polish(&self, state: &[f64], parameters: &[f64], guess: Complex64) -> Option<Complex64> {
+        Block { links: self.links(state, parameters), has_derivative: self.has_derivative.clone() }.polish(guess)
+    }
+}
+
+struct Block {
+    links: Vec<Link>,
+    has_derivative: Vec<bool>,
+}
+
+impl Block {
+    fn add_roots(&self, roots: &mut Roots) {
+        let size = self.has_derivative.len();
+        let longest = self.links.iter().map(|link| link.3).fold(0.0, f64::max);
+        let mut sizes = vec![vec![0.0; size]; size];
+        if longest == 0.0 && !self.has_derivative.contains(&false) {
+            self.links.iter().for_each(|&(row, column, slope, _)| sizes[row][column] += slope);
+            return roots.values.extend(eigen::of_block(&sizes));
+        } else if longest == 0.0 {
+            return roots.is_resolved &= self.links.is_empty();
+        }
+        // A root that grows is no further from 0 than the links can carry it. Decay on the diagonal only holds it back.
+        let carrying =
+            self.links.iter().filter(|&&(row, column, slope, delay)| row != column || delay > 0.0 || slope > 0.0);
+        carrying.for_each(|&(row, column, slope, _)| sizes[row][column] += slope.abs());
+        let reach = largest(&eigen::balanced(sizes).iter().map(|row| row.iter().sum()).collect::<Vec<_>>());
+        let wanted = if self.has_derivative.contains(&false) { 120.0 } else { 14.0 + 0.8 * reach * longest };
+        let nodes = (wanted as usize).min((MAX_SIZE / size).max(4));
+        let mut guesses = eigen::of_block(&self.sampled(nodes, longest));
+        eigen::sort(&mut guesses);
+        let mut found: Vec<Complex64> = Vec::new();
+        for guess in guesses.into_iter().filter(|guess| guess.im >= 0.0) {
+            let is_near = |a: Complex64, b: Complex64, share: f64| (a - b).norm() <= share * (a.norm() + 1.0 / longest);
+            let root = self
+                .polish(guess)
+                .filter(|&root| is_near(root, guess, 1e-3) && !found.iter().any(|&known| is_near(known, root, 1e-9)));
+            found.extend(
+                root.into_iter()
+                    .flat_map(|root| [root, root.conj()].into_iter().take(if guess.im > 0.0 { 2 } else { 1 })),
+            );
+            if found.len() >= 6 && guess.re < 0.0 {
+                break;
+            }
+        }
+        roots.is_resolved &= nodes == wanted as usize && !found.is_empty();
+        roots.is_finite = false;
+        roots.values.extend(found);
+    }
+
+    /// The matrix that moves the past, held at Chebyshev points from now back to the longest delay, forward in time.
+    fn sampled(&self, nodes: usize, longest: f64) -> Square<f64> {
+        let size = self.has_derivative.len();
+        let ages: Vec<_> = (0..=nodes)
+            .map(|node| longest * (1.0 - (std::f64::consts::PI * node as f64 / nodes as f64).cos()) / 2.0)
+            .collect();
+        let weight =
+            |node: usize| (if node % 2 == 0 { 1.0 } else { -1.0 }) * if node == 0 || node == nodes { 0.5 } else { 1.0 };
+        let mut matrix = vec![vec![0.0; size * (nodes + 1)]; size * (nodes + 1)];
+        for (node, other, state) in (1..=nodes)
+            .flat_map(|a| (0..=nodes).filter(move |&b| b != a).flat_map(move |b| (0..size).map(move |s| (a, b, s))))
+        {
+            let slope = weight(other) / weight(node) / (ages[other] - ages[node]);
+            matrix[node * size + state][other * size + state] = slope;
+            matrix[node * size + state][node * size + state] -= slope;
+        }
+        for &(row, column, slope, delay) in &self.links {
+            let shares: Vec<_> = (0..=nodes).map(|node| weight(node) / (delay - ages[node] + 1e-150)).collect();
+            let total: f64 = shares.iter().sum();
+            shares
+                .iter()
+                .enumerate()
+                .for_each(|(node, share)| matrix[row][node * size + column] += slope * share / total);
+        }
+        // A state that is given outright is no unknown of its own: its equation is put in its place.
+        let given: Vec<_> = (0..size).filter(|&state| !self.has_derivative[state]).collect();
+        let normal = |&state: &usize| {
+            matrix[state]
+                .iter()
+                .enumerate()
+                .map(|(column, entry)| entry - f64::from(u8::from(column == state)))
+                .collect()
+        };
+        let normals: Vec<_> = given.iter().map(normal).collect();
+        square::within(&matrix, &normals, |index, weight: &f64| if given.contains(&index) { weight.abs() } else { 0.0 })
+            .unwrap_or_default()
+    }
+
+    fn polish(&self, guess: Complex64) -> Option<Complex64> {
+        let unit = guess.norm()
+            + 1e-3 * self.links.iter().filter(|link| link.3 > 0.0).map(|link| link.3.recip()).fold(1.0, f64::min);
+        let mut point = [guess.re / unit, guess.im / unit];
+        let limits = crate::analysis::newton::Limits { iterations: 40, tolerance: 1e-12, must_contract: false };
+        crate::analysis::newton::newton(&mut point, limits, |point| {
+            let (root, nudge) = (Complex64::new(point[0], point[1]) * unit, 1e-6 * unit);
+            let step = -self.determinant(root) * 2.0 * nudge
+                / (self.determinant(root + nudge) - self.determinant(root - nudge))
+                / unit;
+            Some(vec![step.re, step.im])
+        })?;
+        Some(Complex64::new(point[0], point[1]) * unit)
+    }
+
+    fn determinant(&self, root: Complex64) -> Complex64 {
+        let size = self.has_derivative.len();
+        let mut matrix = vec![vec![Complex64::ZERO; size]; size];
+        (0..size)
+            .for_each(|state| matrix[state][state] = if self.has_derivative[state] { root } else { Complex64::ONE });
+        self.links.iter().for_each(|&(row, column, slope, delay)| matrix[row][column] -= slope * (-root * delay).exp());
+        let mut product = Complex64::ONE;
+        while let Some(best) = (0..matrix.len()).max_by(|&a, &b| matrix[a][0].norm().total_cmp(&matrix[b][0].norm())) {
+            let pivot = matrix.remove(best);
+            product *= if best % 2 == 0 { pivot[0] } else { -pivot[0] };
+            if product == Complex64::ZERO {
+                break;
+            }
+            matrix = matrix
+                .iter()
+                .map(|row| (1..row.len()).map(|column| row[column] - row[0] / pivot[0] * pivot[column]).collect())
+                .collect();
+        }
+        product
+    }
+}

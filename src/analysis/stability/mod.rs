@@ -1,0 +1,338 @@
+//! The type and stability of an equilibrium. Each sign is decided on intervals, then exactly; failing both it is
+//! judged from doubles and not called proved, or left undetermined.
+
+pub mod centre;
+pub mod delay;
+mod eigen;
+pub mod inertia;
+mod spectrum;
+
+use maryada::{EnclosureOps, IntervalOps};
+use num_complex::Complex64;
+
+use super::dynamics::Dynamics;
+use super::equilibria::Point;
+use super::invariants::{self, Invariant};
+use super::numbers::Ordered;
+use super::square::{self, Square};
+use super::steady;
+use crate::compile::{Interval, Scalar, Tape, Wide, series};
+use crate::symbolic::algebra::{Algebraic, Sign};
+use crate::symbolic::{self, Expr, Kind, Traits};
+pub use eigen::{eigenvalues, eigenvector};
+use spectrum::Spectrum;
+pub use spectrum::{Shape, margin};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Stability {
+    Stable,
+    Unstable,
+    Neutral,
+    Undetermined,
+}
+
+/// What settled a case that the eigenvalues leave open.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Reason {
+    CentreManifold,
+    LyapunovCoefficient,
+    FirstIntegral,
+    GrowthAlongAxis,
+}
+
+#[derive(Clone, Debug)]
+pub struct Equilibrium {
+    pub state: Vec<f64>,
+    pub eigenvalues: Vec<Complex64>,
+    pub shape: Shape,
+    /// Within the surface that the linear invariants define.
+    pub reduced_shape: Option<Shape>,
+    pub stability: Stability,
+    pub reason: Option<Reason>,
+    pub is_proved: bool,
+    /// Each absent species with its rate of growth when rare; for a map, its factor.
+    pub invasions: Vec<(usize, f64)>,
+}
+
+pub struct Classifier<'a> {
+    dynamics: &'a Dynamics,
+    invariants: &'a [Invariant],
+    bounds: Vec<Interval>,
+    exact: Vec<Algebraic>,
+    guards: Vec<Expr>,
+    delays: Option<delay::Linearisation>,
+}
+
+impl<'a> Classifier<'a> {
+    /// `invariants` are those that hold at the present values of the constants.
+    pub fn new(dynamics: &'a Dynamics, invariants: &'a [Invariant]) -> Self {
+        let model = &dynamics.model;
+        let values: Vec<_> = model.constants.iter().map(|constant| constant.exact).collect();
+        let (_, switches) = symbolic::freeze(&dynamics.residuals);
+        let modes = switches.iter().fold(symbolic::Substitution::default(), |mut modes, switch| {
+            let guard = switch.guard.substitute(&modes);
+            modes.insert(
+                switch.mode,
+                if switch.is_floor { guard.apply(symbolic::Function::Floor) } else { Expr::zero().less(guard) },
+            );
+            modes
+        });
+        Self {
+            dynamics,
+            invariants,
+            bounds: Tape::new(&[], &values).evaluate(&[], &[]),
+            exact: values.into_iter().map(Algebraic::literal).collect(),
+            guards: switches
+                .iter()
+                .filter(|switch| !switch.is_floor)
+                .map(|switch| switch.guard.substitute(&modes))
+                .collect(),
+            delays: model.has(Traits::DELAY).then(|| delay::Linearisation::new(model)),
+        }
+    }
+
+    pub fn classify(&self, point: &Point) -> Equilibrium {
+        self.judge(point, false)
+    }
+
+    /// The stability of a point of a continuum, among the states with its own values of the conserved quantities.
+    pub fn classify_on_level(&self, point: &Point) -> Equilibrium {
+        self.judge(point, true)
+    }
+
+    fn judge(&self, point: &Point, on_level: bool) -> Equilibrium {
+        let (model, state) = (&self.dynamics.model, point.state.clone());
+        let (shape, stability, invasions) = (Shape::Singular, Stability::Undetermined, Vec::new());
+        let mut verdict = Equilibrium {
+            state,
+            eigenvalues: Vec::new(),
+            shape,
+            reduced_shape: None,
+            stability,
+            reason: None,
+            is_proved: false,
+            invasions,
+        };
+        let Some((bounds, is_rigorous)) = self.enclosed_jacobian(point) else {
+            return self.judge_singular(verdict);
+        };
+        let exact = std::cell::LazyCell::new(|| self.exact_jacobian(point));
+        let spectrum = match &self.delays {
+            Some(delays) => Spectrum::with_delays(delays.rightmost(&point.state, &model.values())),
+            None => Spectrum::new(&bounds, &|| exact.clone(), model.is_map()),
+        };
+        verdict.invasions = self.invasions(point, &bounds);
+        let is_used = |invariant: &&Invariant| {
+            if on_level { invariant.relaxation.is_none() || invariant.is_linear() } else { invariant.is_linear() }
+        };
+        let normals: Vec<_> =
+            self.invariants.iter().filter(is_used).map(|invariant| invariant.gradient(model)).collect();
+        let reduced = self.reduced(point, &normals, &bounds, &|| exact.clone());
+        let deciding = reduced.as_ref().filter(|_| on_level).unwrap_or(&spectrum);
+        (verdict.stability, verdict.is_proved) =
+            (deciding.stability(), deciding.is_proved && is_rigorous && point.enclosure.is_some());
+        (verdict.shape, verdict.reduced_shape) = (spectrum.shape(), reduced.as_ref().map(Spectrum::shape));
+        verdict.eigenvalues.clone_from(&spectrum.values);
+        if verdict.stability == Stability::Undetermined && self.delays.is_none() && !model.is_renewal() {
+            let planar = reduced.as_ref().unwrap_or(&spectrum);
+            if !model.is_map()
+                && invariants::proves_centre(model, self.invariants, &point.state, planar.rotates_in_a_plane())
+            {
+                (verdict.stability, verdict.reason, verdict.is_proved) =
+                    (Stability::Neutral, Some(Reason::FirstIntegral), true);
+                verdict.reduced_shape =
+                    verdict.reduced_shape.map(|shape| if planar.is_rotation() { Shape::Centre } else { shape });
+                verdict.shape = if spectrum.is_rotation() { Shape::Centre } else { verdict.shape };
+            } else if let Some((stability, reason)) =
+                exact.as_ref().and_then(|jacobian| self.beyond_linear(point, jacobian, &spectrum))
+            {
+                (verdict.stability, verdict.reason, verdict.is_proved) = (stability, Some(reason), true);
+            }
+        }
+        verdict
+    }
+
+    /// For a map, the Jacobian of the map itself.
+    fn of_motion<T: Scalar>(&self, residuals: Square<T>) -> Square<T> {
+        if self.dynamics.model.is_map() { square::shifted(&residuals, &T::whole(1)) } else { residuals }
+    }
+
+    /// Bounds on the Jacobian, and whether they are rigorous. `None` where it does not exist.
+    fn enclosed_jacobian(&self, point: &Point) -> Option<(Square<Interval>, bool)> {
+        let (dynamics, present) = (self.dynamics, self.dynamics.presence(&point.state));
+        let region = point.region();
+        let guards = Tape::new(&dynamics.model.symbols(), &self.guards).evaluate(&region, &self.bounds);
+        let on_edge: Vec<_> =
+            self.guards.iter().zip(guards).filter(|(_, range)| range.contains(0.0)).map(|(guard, _)| *guard).collect();
+        // An edge that is the face itself, as in `max(x, 0)`, has only one side.
+        if symbolic::symbols(&on_edge, Kind::State).iter().any(|state| present[state.index()]) {
+            return None;
+        }
+        let bounds =
+            dynamics.jacobian_at_rest(&region, &dynamics.program.tape.evaluate(&region, &self.bounds), &present);
+        if on_edge.is_empty() && bounds.iter().flatten().all(|entry| entry.is_bounded() && !entry.is_empty()) {
+            return Some((self.of_motion(bounds), true));
+        }
+        // Some formula is 0/0 there. The Jacobian exists if it has the same limit from several directions.
+        let parameters: Vec<_> = dynamics.model.values().into_iter().map(Wide::from).collect();
+        let [first, others @ ..] =
+            [|_| 1.0, |index| 1.0 + 0.5 * index, |index| 2.0 + 1.0 / (1.0 + index)].map(|depth: fn(f64) -> f64| {
+                let near = |index: usize| {
+                    if present[index] {
+                        point.state[index].into()
+                    } else {
+                        Wide::TINY.power(depth(index as f64).into())
+                    }
+                };
+                let state: Vec<Wide> = (0..present.len()).map(near).collect();
+                square::map(
+                    &dynamics.jacobian_at_rest(&state, &dynamics.program.tape.evaluate(&state, &parameters), &present),
+                    Wide::approximate,
+                )
+            });
+        let agrees = |other: &Square<f64>| {
+            first.iter().flatten().zip(other.iter().flatten()).all(|(a, b)| (a - b).abs() <= 1e-9 * a.abs())
+        };
+        let around = |&entry: &f64| entry * Interval::new(1.0 - 1e-13, 1.0 + 1e-13);
+        others.iter().all(agrees).then(|| (self.of_motion(square::map(&first, around)), false))
+    }
+
+    fn exact_jacobian(&self, point: &Point) -> Option<Square<Algebraic>> {
+        let (dynamics, state) = (self.dynamics, point.exact.as_ref()?);
+        let outputs = dynamics.program.tape.evaluate(state, &self.exact);
+        Some(self.of_motion(dynamics.jacobian_at_rest(state, &outputs, &dynamics.presence(&point.state))))
+    }
+
+    fn reduced(
+        &self,
+        point: &Point,
+        normals: &[Vec<Expr>],
+        bounds: &Square<Interval>,
+        exact: &dyn Fn() -> Option<Square<Algebraic>>,
+    ) -> Option<Spectrum> {
+        if normals.is_empty() || normals.len() >= bounds.len() || self.delays.is_some() {
+            return None;
+        }
+        let model = &self.dynamics.model;
+        let tape = Tape::new(&model.symbols(), &normals.concat());
+        fn restricted<T: Ordered>(
+            tape: &Tape,
+            state: &[T],
+            parameters: &[T],
+            matrix: &Square<T>,
+            point: &Point,
+        ) -> Option<Square<T>> {
+            let normals: Vec<_> = tape.evaluate(state, parameters).chunks(matrix.len()).map(<[T]>::to_vec).collect();
+            let share = |index: usize, weight: &T| weight.approximate().abs() * (point.state[index].abs() + 1e-100);
+            square::within(
+                matrix,
+                &normals,
+                |index, weight| if weight.sign().is_some() { share(index, weight) } else { 0.0 },
+            )
+        }
+        let bounds = restricted(&tape, &point.region(), &self.bounds, bounds, point)?;
+        Some(Spectrum::new(
+            &bounds,
+            &|| restricted(&tape, point.exact.as_ref()?, &self.exact, &exact()?, point),
+            model.is_map(),
+        ))
+    }
+
+    /// Stages of one species, or classes of one infection, invade together or not at all.
+    fn invasions(&self, point: &Point, jacobian: &Square<Interval>) -> Vec<(usize, f64)> {
+        let (model, present) = (&self.dynamics.model, self.dynamics.presence(&point.state));
+        let absent: Vec<_> = (0..present.len()).filter(|&index| !present[index]).collect();
+        let matrix = square::map(&square::select(jacobian, &absent), Interval::approximate);
+        let mut invasions = Vec::new();
+        for block in square::blocks(absent.len(), |row, column| matrix[row][column] != 0.0) {
+            let values = eigenvalues(&square::select(&matrix, &block));
+            let rate =
+                if model.is_map() { values.iter().map(|value| value.norm()).fold(0.0, f64::max) } else { values[0].re };
+            let is_immediate = |index: &usize| {
+                self.delays.is_none()
+                    || (self.dynamics.per_capita[*index]
+                        && model.states[*index].rate.without_factor(model.states[*index].symbol).is_some())
+            };
+            invasions
+                .extend(block.into_iter().map(|place| absent[place]).filter(is_immediate).map(|index| (index, rate)));
+        }
+        invasions.sort_by_key(|(index, _)| *index);
+        invasions
+    }
+
+    /// A point with no Jacobian is still unstable if a rare species, alone with what is there, grows away from it.
+    fn judge_singular(&self, mut verdict: Equilibrium) -> Equilibrium {
+        let (dynamics, model) = (self.dynamics, &self.dynamics.model);
+        let present = dynamics.presence(&verdict.state);
+        let parameters: Vec<_> = model.values().into_iter().map(Wide::from).collect();
+        let grows = |rare: usize| {
+            let face: Vec<_> = (0..present.len()).map(|index| present[index] || index == rare).collect();
+            let rates = dynamics.residuals.iter().map(|&residual| match steady::on_face(model, residual, &face) {
+                steady::Limit::Value(rate) => rate,
+                _ => Expr::undefined(),
+            });
+            let rates: Vec<_> = rates.collect();
+            let state: Vec<_> = (0..face.len())
+                .map(|index| if index == rare { Wide::TINY } else { verdict.state[index].into() })
+                .collect();
+            let growth = Tape::new(&model.symbols(), &rates[rare..=rare]).evaluate(&state, &parameters)[0] / Wide::TINY;
+            growth.approximate() > 0.0 && (0..face.len()).all(|index| face[index] || rates[index].is_zero())
+        };
+        if self.delays.is_none() && (0..present.len()).any(|index| !present[index] && grows(index)) {
+            (verdict.stability, verdict.reason) = (Stability::Unstable, Some(Reason::GrowthAlongAxis));
+        }
+        verdict
+    }
+
+    fn beyond_linear(
+        &self,
+        point: &Point,
+        jacobian: &Square<Algebraic>,
+        spectrum: &Spectrum,
+    ) -> Option<(Stability, Reason)> {
+        let (model, state, symbols) = (&self.dynamics.model, point.exact.as_ref()?, self.dynamics.model.symbols());
+        let stable_if = |holds: bool| if holds { Stability::Stable } else { Stability::Unstable };
+        let minus_one = Algebraic::whole(-1);
+        let (residuals, slopes) = match (spectrum.zero, spectrum.flipping, spectrum.imaginary_pairs) {
+            _ if !spectrum.is_proved => return None,
+            (0, 0, 1) if !model.is_map() => {
+                let cubic = series::along_curve(&Tape::new(&symbols, &self.dynamics.residuals), 3);
+                let (coefficient, _) =
+                    centre::first_lyapunov(&cubic, &self.exact, state, jacobian, spectrum.frequency_squared.clone()?)?;
+                return Some((
+                    stable_if(coefficient.sign().filter(|sign| *sign != Sign::Zero)? == Sign::Negative),
+                    Reason::LyapunovCoefficient,
+                ));
+            }
+            (1, 0, 0) => (
+                self.dynamics.residuals.clone(),
+                if model.is_map() { square::shifted(jacobian, &minus_one) } else { jacobian.clone() },
+            ),
+            // Two generations at a time, an eigenvalue of -1 becomes one of 1.
+            (0, 1, 0) => {
+                let twice = symbolic::substitute(&model.rates(), &symbols.iter().copied().zip(model.rates()).collect());
+                let columns = square::transposed(jacobian);
+                let squared = jacobian
+                    .iter()
+                    .map(|row| columns.iter().map(|column| square::inner(row, column)).collect())
+                    .collect();
+                (
+                    twice.into_iter().zip(&symbols).map(|(next, &now)| next - now).collect(),
+                    square::shifted(&squared, &minus_one),
+                )
+            }
+            _ => return None,
+        };
+        let drift = centre::drift(&Tape::new(&symbols, &residuals), &self.exact, state, &slopes)?;
+        let present = self.dynamics.presence(&point.state);
+        let is_feasible = |side: &Sign| {
+            drift.direction.iter().zip(&present).all(|(part, &is)| is || part.sign() != Some(side.opposite()))
+        };
+        let attracts =
+            |side: Sign| if drift.order % 2 == 1 { drift.sign == Sign::Negative } else { drift.sign != side };
+        Some((
+            stable_if([Sign::Positive, Sign::Negative].into_iter().filter(is_feasible).all(attracts)),
+            Reason::CentreManifold,
+        ))
+    }
+}

@@ -1,0 +1,161 @@
+//! A Jacobian's eigenvalues, with what is known for sure of where they lie.
+
+use num_complex::Complex64;
+
+use super::delay::Roots;
+use super::inertia::{Inertia, inertia, real_roots};
+use super::{Stability, eigen};
+use crate::analysis::numbers::Ordered;
+use crate::analysis::square::{self, Square, characteristic};
+use crate::compile::{Interval, Scalar};
+use crate::solve::linear::largest;
+use crate::symbolic::algebra::{Algebraic, Sign};
+
+/// Characteristic polynomials of larger blocks lose too many digits to decide anything.
+const MAX_PROVED_BLOCK: usize = 10;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Shape {
+    StableNode,
+    StableFocus,
+    UnstableNode,
+    UnstableFocus,
+    Saddle,
+    SaddleFocus,
+    Centre,
+    NonHyperbolic,
+    Singular,
+}
+
+#[derive(Default)]
+pub struct Spectrum {
+    pub values: Vec<Complex64>,
+    growing: usize,
+    pub zero: usize,
+    pub flipping: usize,
+    pub imaginary_pairs: usize,
+    pub frequency_squared: Option<Algebraic>,
+    /// Eigenvalues too near the boundary for rounding to tell their side.
+    undecided: usize,
+    pub is_proved: bool,
+    /// Whether there may be growing roots that were not seen.
+    is_unresolved: bool,
+    /// With delays there are endlessly many roots, and the rightmost gives the type.
+    is_endless: bool,
+}
+
+impl Spectrum {
+    pub fn new(bounds: &Square<Interval>, exact: &dyn Fn() -> Option<Square<Algebraic>>, is_map: bool) -> Self {
+        let mut spectrum = Self { is_proved: true, ..Self::default() };
+        for block in square::blocks(bounds.len(), |row, column| bounds[row][column].sign() != Some(Sign::Zero)) {
+            let bounds = square::select(bounds, &block);
+            let near = eigen::balanced(square::map(&bounds, Interval::approximate));
+            let mut values = eigen::of_block(&near);
+            let scale = near.iter().map(|row| largest(row)).fold(0.0, f64::max);
+            let is_small = block.len() <= MAX_PROVED_BLOCK;
+            let enclosed = is_small.then(|| characteristic(&bounds));
+            let exact = std::cell::LazyCell::new(|| {
+                exact().filter(|_| is_small).map(|matrix| characteristic(&square::select(&matrix, &block)))
+            });
+            let real = enclosed.as_deref().and_then(real_roots).or_else(|| real_roots(exact.as_ref()?));
+            values.sort_by(|a, b| a.im.abs().total_cmp(&b.im.abs()));
+            let real =
+                real.unwrap_or_else(|| values.iter().filter(|value| value.im.abs() <= 1e-7 * value.norm()).count());
+            values[..real].iter_mut().for_each(|value| value.im = 0.0);
+            if let Some(counts) = enclosed
+                .and_then(|polynomial| inertia(&polynomial, is_map))
+                .filter(|counts| counts.imaginary_pairs == 0)
+            {
+                spectrum.count(&counts, &mut values, is_map);
+            } else if let Some(counts) = exact.as_ref().and_then(|polynomial| inertia(polynomial, is_map)) {
+                spectrum.count(&counts, &mut values, is_map);
+                spectrum.frequency_squared = spectrum.frequency_squared.or(counts.frequency_squared);
+            } else {
+                let width = bounds
+                    .iter()
+                    .flatten()
+                    .map(|entry| maryada::EnclosureOps::wid(*entry) / maryada::EnclosureOps::mag(*entry))
+                    .filter(|share| *share < 0.1)
+                    .fold(1e-14, f64::max);
+                spectrum.judge(&values, 100.0 * width * scale, is_map);
+            }
+            spectrum.values.extend(values);
+        }
+        eigen::sort(&mut spectrum.values);
+        if is_map {
+            spectrum.values.sort_by(|a, b| b.norm().total_cmp(&a.norm()));
+        }
+        spectrum
+    }
+
+    pub fn with_delays(roots: Roots) -> Self {
+        let mut spectrum = Self { is_unresolved: !roots.is_resolved, is_endless: !roots.is_finite, ..Self::default() };
+        roots.values.iter().for_each(|&root| {
+            spectrum.judge(&[root], 1e-10 * root.norm().max(1e-3 * roots.values[roots.values.len() - 1].norm()), false)
+        });
+        Self { values: roots.values, ..spectrum }
+    }
+
+    /// Takes counts that are proved, and puts the eigenvalues that are on the boundary exactly there.
+    fn count<T>(&mut self, counts: &Inertia<T>, values: &mut [Complex64], is_map: bool) {
+        self.growing += counts.growing;
+        self.zero += counts.zero;
+        self.flipping += counts.flipping;
+        self.imaginary_pairs += counts.imaginary_pairs;
+        let mut rest = values;
+        for (count, place) in [(counts.zero, f64::from(u8::from(is_map))), (counts.flipping, -1.0)] {
+            rest.sort_by(|a, b| (a - place).norm().total_cmp(&(b - place).norm()));
+            rest[..count].fill(place.into());
+            rest = &mut rest[count..];
+        }
+        rest.sort_by(|a, b| margin(*a, is_map).abs().total_cmp(&margin(*b, is_map).abs()));
+        rest[..2 * counts.imaginary_pairs].iter_mut().filter(|_| !is_map).for_each(|value| value.re = 0.0);
+    }
+
+    fn judge(&mut self, values: &[Complex64], doubt: f64, is_map: bool) {
+        self.is_proved = false;
+        self.growing += values.iter().filter(|&&value| margin(value, is_map) > doubt).count();
+        self.undecided +=
+            values.iter().filter(|&&value| margin(value, is_map).abs() <= doubt || value.is_nan()).count();
+    }
+
+    fn on_boundary(&self) -> usize {
+        self.zero + self.flipping + 2 * self.imaginary_pairs + self.undecided
+    }
+
+    pub fn stability(&self) -> Stability {
+        match (self.growing, self.on_boundary()) {
+            (1.., _) => Stability::Unstable,
+            (0, 0) if !self.is_unresolved => Stability::Stable,
+            _ => Stability::Undetermined,
+        }
+    }
+
+    pub fn shape(&self) -> Shape {
+        let telling = if self.is_endless { &self.values[..self.values.len().min(1)] } else { &self.values[..] };
+        match (self.growing, telling.iter().any(|value| value.im != 0.0)) {
+            _ if self.on_boundary() > 0 => Shape::NonHyperbolic,
+            (0, false) => Shape::StableNode,
+            (0, true) => Shape::StableFocus,
+            (growing, false) if growing >= telling.len() => Shape::UnstableNode,
+            (growing, true) if growing >= telling.len() => Shape::UnstableFocus,
+            (_, false) => Shape::Saddle,
+            (_, true) => Shape::SaddleFocus,
+        }
+    }
+
+    /// Whether every eigenvalue is one of a pair that is, or may be, imaginary.
+    pub fn is_rotation(&self) -> bool {
+        2 * self.imaginary_pairs + self.undecided == self.values.len()
+            && self.values.iter().all(|value| value.im != 0.0)
+    }
+
+    pub fn rotates_in_a_plane(&self) -> bool {
+        self.is_rotation() && self.values.len() == 2
+    }
+}
+
+/// How far an eigenvalue is on the growing side.
+pub fn margin(value: Complex64, is_map: bool) -> f64 {
+    if is_map { value.norm() - 1.0 } else { value.re }
+}

@@ -1,0 +1,172 @@
+//! The equations that a state at rest meets, for each kind of model, and what is left of them where species are absent.
+
+use crate::compile::{Scalar, Tape, Wide};
+use crate::model::{Form, Model};
+use crate::solve::quadrature::gauss;
+use crate::symbolic::algebra::{Budget, Sign, simplified};
+use crate::symbolic::{self, Expr, Function, Kind, Node, Substitution, Symbol, Traits};
+
+/// What is zero at rest: a flow's rates, or how far a map or a renewal equation moves each state.
+pub fn residuals(model: &Model) -> Vec<Expr> {
+    let change = |state: &crate::model::State| {
+        if state.form == Form::Derivative { state.rate } else { state.rate - state.symbol }
+    };
+    without_delays(&model.states.iter().map(change).collect::<Vec<_>>())
+}
+
+/// At rest, a delayed value is the present one.
+pub fn without_delays(exprs: &[Expr]) -> Vec<Expr> {
+    symbolic::rewrite(
+        exprs,
+        |part| part.has(Traits::DELAY),
+        |part| part.as_call(Function::Delayed).map_or(part, |parts| parts[0]),
+    )
+}
+
+/// The signs that symbolic work assumes: each constant's own, and positive for a species that is present.
+pub fn signs(model: &Model) -> impl Fn(Symbol) -> Option<Sign> + '_ {
+    |symbol| match symbol.kind {
+        Kind::Constant => Sign::of(model.constants[symbol.index].value).filter(|sign| *sign != Sign::Zero),
+        Kind::State => model.states[symbol.index].is_species.then_some(Sign::Positive),
+        Kind::Time | Kind::Local => None,
+    }
+}
+
+/// The model without the constants that are 0, which keep that sign as the others keep theirs.
+pub fn without_zeros(model: &Model) -> Model {
+    let zeros: Substitution =
+        model.constants.iter().filter(|c| c.exact.is_zero()).map(|c| (c.symbol, Expr::zero())).collect();
+    model.rewritten(|expr| expr.substitute(&zeros))
+}
+
+pub enum Limit {
+    Value(Expr),
+    Infinite,
+    Unknown,
+}
+
+/// `expr` as the species that are not `present` go to 0.
+pub fn on_face(model: &Model, expr: Expr, present: &[bool]) -> Limit {
+    let zeros: Substitution =
+        model.states.iter().zip(present).filter(|(_, is)| !**is).map(|(s, _)| (s.symbol, Expr::zero())).collect();
+    let plainly = |expr: Expr| {
+        let powers_of_zero = |part: Expr| match part.node() {
+            Node::Power([base, exponent]) if base.is_zero() && model.value_of(*exponent) > 0.0 => *base,
+            Node::Power([base, _]) if base.is_zero() => Expr::undefined(),
+            _ => *zeros.get(&part).unwrap_or(&part),
+        };
+        Some(symbolic::rewrite(&[expr], |part| part.has(Traits::STATE), powers_of_zero)[0])
+            .filter(|value| !value.has(Traits::UNDEFINED))
+    };
+    if let Some(value) = plainly(expr) {
+        return Limit::Value(value);
+    }
+    let mut terms = Vec::new();
+    for term in expr.terms() {
+        match plainly(term).or_else(|| plainly(simplified(term, &Budget::new(10_000)))) {
+            Some(value) => terms.push(value),
+            None => match [0.7, 130.0].map(|others| near_face(model, term, present, others).ln()) {
+                sizes if sizes.iter().all(|size| *size < -1e6) => {}
+                sizes if sizes.iter().all(|size| *size > 20.0) && sizes[0] > 1e6 => return Limit::Infinite,
+                _ => return Limit::Unknown,
+            },
+        }
+    }
+    Limit::Value(Expr::sum(terms))
+}
+
+/// The size of `expr` with the absent species minute, and the others at unremarkable values.
+fn near_face(model: &Model, expr: Expr, present: &[bool], others: f64) -> Wide {
+    let inputs: Vec<_> = present
+        .iter()
+        .zip(7..)
+        .map(|(&is, i)| if is { (others * f64::from(i).ln()).into() } else { Wide::TINY })
+        .collect();
+    let parameters: Vec<_> = model.values().into_iter().map(Wide::from).collect();
+    Wide::call(Function::Abs, &Tape::new(&model.symbols(), &[expr]).evaluate(&inputs, &parameters))
+}
+
+/// A renewal model long after its start: each integral becomes a Gauss sum of delayed values, with the constants
+/// as numbers, and what faded with time is gone. The error says why there is no such limit.
+pub fn in_the_long_run(model: &Model) -> Result<Model, String> {
+    let mut model = model.rewritten(|expr| model.with_values(&[expr])[0]);
+    for index in 0..model.dimension() {
+        let mut converges = true;
+        let summed = symbolic::rewrite(
+            &[model.states[index].rate],
+            |part| part.has(Traits::INTEGRAL),
+            |part| {
+                let Some(parts) = part.as_call(Function::Integral) else { return part };
+                gauss_sum(parts).unwrap_or_else(|| {
+                    converges = false;
+                    Expr::zero()
+                })
+            },
+        );
+        let name = model.states[index].name;
+        if !converges {
+            return Err(format!("the integral in the equation of {name} does not converge as the ages grow"));
+        }
+        let late = symbolic::rewrite(
+            &summed,
+            |part| part.has(Traits::TIME),
+            |part| {
+                let at =
+                    |time: f64| Tape::new(&[Expr::time()], &[part]).evaluate(&[Wide::from(time)], &[])[0].approximate();
+                if part.has(Traits::STATE) {
+                    return part;
+                }
+                let [late, later] = [1.3e100, 1.7e200].map(at);
+                if (late - later).abs() <= 1e-12 * (1.0 + later.abs()) {
+                    Expr::float(if later.abs() < 1e-12 { 0.0 } else { later })
+                } else {
+                    part
+                }
+            },
+        )[0];
+        if late.has(Traits::TIME) {
+            return Err(format!("the equation of {name} goes on changing with t"));
+        }
+        model.states[index].rate = late;
+    }
+    Ok(model)
+}
+
+fn gauss_sum(parts: &[Expr]) -> Option<Expr> {
+    let &[age, from, to, body] = parts else { return None };
+    let kernel = |at: f64| {
+        without_delays(&[body])[0].approximate_with(|symbol| if symbol.kind == Kind::Local { at } else { 1.0 }).abs()
+    };
+    let rule =
+        |from: f64, to: f64| gauss::<8>().map(|(node, weight)| (from + node * (to - from), weight * (to - from)));
+    let mass = |from: f64, to: f64| rule(from, to).iter().map(|(at, weight)| weight * kernel(*at)).sum::<f64>();
+    let (from, last) = (from.approximate(), if to == Expr::time() { f64::INFINITY } else { to.approximate() });
+    // Spans that double, for as long as any later one holds something.
+    let edges: Vec<_> =
+        [from].into_iter().chain((-10..=120).map(|power| (from + 2f64.powi(power)).min(last))).collect();
+    let fine = |span: &[f64]| {
+        (0..8)
+            .map(|part| [part, part + 1].map(|end| span[0] + (span[1] - span[0]) * f64::from(end) / 8.0))
+            .map(|[a, b]| mass(a, b))
+            .sum()
+    };
+    let masses: Vec<f64> = edges.windows(2).map(fine).collect();
+    let total: f64 = masses.iter().filter(|mass| !mass.is_nan()).sum();
+    let spans = masses.iter().rposition(|mass| *mass > 1e-14 * total).map_or(0, |last| last + 1);
+    if !total.is_finite() || spans == masses.len() {
+        return None;
+    }
+    let (mut open, mut terms): (Vec<_>, _) =
+        (edges[..=spans].windows(2).map(|span| (span[0], span[1])).collect(), Vec::new());
+    while let Some((from, to)) = open.pop() {
+        if (mass(from, to) - fine(&[from, to])).abs() > 1e-13 * total && terms.len() + 8 * open.len() < 2000 {
+            open.extend([(from, (from + to) / 2.0), ((from + to) / 2.0, to)]);
+        } else {
+            terms.extend(rule(from, to).map(|(at, weight)| Expr::float(weight) * body.replace(age, Expr::float(at))));
+        }
+    }
+    let rounded = |part: Expr| {
+        if part.has(Traits::VARYING) || part.as_number().is_some() { part } else { Expr::float(part.approximate()) }
+    };
+    Some(Expr::sum(symbolic::rewrite(&terms, |_| true, rounded)))
+}

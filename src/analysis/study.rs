@@ -1,0 +1,173 @@
+//! What the analyses of one model share, and its states of rest with their stability.
+
+use super::closed_form::hurwitz::Jacobian;
+use super::dynamics::Dynamics;
+use super::equilibria::{self, Continuum, MAX_STATES};
+use super::invariants::{self, Invariant};
+use super::stability::{Classifier, Equilibrium};
+use super::steady;
+use crate::model::Model;
+use crate::solve::{Options, Scale, System};
+use crate::symbolic::algebra::{Algebra, Budget, Facts, GaveUp, Ring};
+use crate::symbolic::{self, Expr, Substitution, Traits};
+
+/// Why a model has no states of rest to study.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Restless {
+    Events,
+    Time,
+    TooLarge,
+    /// A renewal equation without a limit, and why.
+    NoLimit(String),
+}
+
+pub struct Study {
+    pub dynamics: Dynamics,
+    /// Those that hold at the present values.
+    pub invariants: Vec<Invariant>,
+    /// Whether integrals were replaced by sums, so that nothing about it is proved.
+    pub is_approximate: bool,
+}
+
+pub struct Rest {
+    pub equilibria: Vec<Equilibrium>,
+    pub continua: Vec<Line>,
+    /// Faces, by the states present, that were searched and not proved.
+    pub unproved: Vec<Vec<bool>>,
+    pub is_partial: bool,
+    pub is_complete: bool,
+}
+
+/// A continuum of any dimension, with its stability.
+pub struct Line {
+    pub continuum: Continuum,
+    /// Where it draws in what is near, in terms of its free states.
+    pub attracts: Option<Expr>,
+    /// Its points that have the start's values of the conserved quantities, each judged within that level.
+    pub on_start_level: Vec<Equilibrium>,
+}
+
+impl Restless {
+    /// Whether the model has a clock or jumps of its own, which no state of rest or invariant would survive.
+    pub fn of(model: &Model) -> Option<Restless> {
+        if !model.events.is_empty() {
+            Some(Restless::Events)
+        } else {
+            (model.has(Traits::TIME) && !model.is_renewal()).then_some(Restless::Time)
+        }
+    }
+}
+
+impl Study {
+    pub fn new(model: &Model) -> Result<Study, Restless> {
+        // Forcing whose amplitude is 0 is no forcing.
+        let unforced;
+        let model = if model.has(Traits::TIME) {
+            unforced = steady::without_zeros(&model.unlinked());
+            &unforced
+        } else {
+            model
+        };
+        if let Some(reason) = Restless::of(model).or((model.dimension() > MAX_STATES).then_some(Restless::TooLarge)) {
+            return Err(reason);
+        } else if model.is_renewal() {
+            let dynamics = Dynamics::new(&steady::in_the_long_run(model).map_err(Restless::NoLimit)?, &[]);
+            return Ok(Study { dynamics, invariants: Vec::new(), is_approximate: true });
+        }
+        let dynamics = Dynamics::new(model, &[]);
+        Ok(Study {
+            invariants: invariants::find_now(&dynamics.model).unwrap_or_default(),
+            dynamics,
+            is_approximate: false,
+        })
+    }
+
+    pub fn rest(&self) -> Rest {
+        let (dynamics, model) = (&self.dynamics, &self.dynamics.model);
+        let found = equilibria::find(dynamics, &[], &|| self.settled_start());
+        let classifier = Classifier::new(dynamics, &self.invariants);
+        let conserved = self.invariants.iter().filter(|invariant| invariant.relaxation.is_none());
+        let levels: Vec<_> = conserved.map(|invariant| invariant.level(model)).collect();
+        let has_level = !found.continua.is_empty()
+            && !levels.is_empty()
+            && levels.iter().all(|level| !model.with_values(&[*level])[0].has(Traits::UNDEFINED));
+        let on_level = if has_level { equilibria::find(dynamics, &levels, &Vec::new).points } else { Vec::new() };
+        let jacobian = Jacobian::new(dynamics, &[]);
+        let line = |continuum: &Continuum| Line {
+            attracts: self.attraction(continuum, &jacobian).ok(),
+            on_start_level: on_level
+                .iter()
+                .filter(|point| continuum.is_near(model, &point.state, 1e-9))
+                .map(|point| classifier.classify_on_level(point))
+                .collect(),
+            continuum: continuum.clone(),
+        };
+        let classify = |point| {
+            let equilibrium = classifier.classify(point);
+            Equilibrium { is_proved: equilibrium.is_proved && !self.is_approximate, ..equilibrium }
+        };
+        Rest {
+            equilibria: found.points.iter().map(classify).collect(),
+            continua: found.continua.iter().map(line).collect(),
+            is_complete: found.is_complete() && !self.is_approximate,
+            unproved: found.unproved,
+            is_partial: found.is_partial,
+        }
+    }
+
+    fn attraction(&self, continuum: &Continuum, jacobian: &Jacobian) -> Algebra<Expr> {
+        let (model, budget) = (&self.dynamics.model, Budget::new(200_000));
+        let there: Substitution = model.symbols().into_iter().zip(continuum.coordinates.iter().copied()).collect();
+        let matrix = jacobian.on_face(&continuum.present, true).map_err(|_| GaveUp)?;
+        let quantities = jacobian
+            .must_be_positive(&matrix, &|expr| expr.substitute(&there), continuum.dimension, &budget)
+            .ok_or(GaveUp)?;
+        let quantities = symbolic::substitute(&quantities, &there);
+        let species = model
+            .states
+            .iter()
+            .zip(&continuum.coordinates)
+            .filter(|(state, value)| state.is_species && !value.is_zero());
+        let positive: Vec<_> = species.map(|(_, value)| *value).collect();
+        let ring = Ring::new(&[], &[&quantities[..], &positive].concat(), &budget);
+        let fractions = |exprs: &[Expr]| exprs.iter().map(|&expr| ring.fraction(expr)).collect::<Algebra<Vec<_>>>();
+        let (mut facts, quantities) = (Facts::new(&ring, &steady::signs(model)), fractions(&quantities)?);
+        facts.all_positive(&fractions(&positive)?)?;
+        let condition = facts
+            .all_positive(&quantities.iter().filter(|quantity| !quantity.is_zero()).cloned().collect::<Vec<_>>())?;
+        // A quantity that is zero all along leaves the linear terms unable to tell.
+        if quantities.iter().any(|quantity| quantity.is_zero()) && !condition.is_zero() {
+            Err(GaveUp)
+        } else {
+            Ok(condition)
+        }
+    }
+
+    /// Where a run from the model's start has got to, without the species that are on their way out.
+    fn settled_start(&self) -> Vec<Vec<f64>> {
+        let model = &self.dynamics.model;
+        let system = System::new(model);
+        let Ok(mut run) =
+            system.trajectory(&model.values(), &model.start(), Options { tolerance: 1e-6, ..Options::default() })
+        else {
+            return Vec::new();
+        };
+        let (mut state, mut seeds) = (model.start(), Vec::new());
+        for steps in 1..=2000 {
+            if run.advance(1e12).is_err() || run.time() >= 1e12 {
+                break;
+            }
+            run.sample(run.time(), Scale::Density, &mut state);
+            seeds.extend((steps % 500 == 0).then(|| state.clone()));
+        }
+        seeds.push(state);
+        for seed in &mut seeds {
+            let threshold = 1e-9 * crate::solve::linear::largest(seed);
+            seed.iter_mut()
+                .zip(&model.states)
+                .filter(|(value, state)| state.is_species && **value < threshold)
+                .for_each(|(value, _)| *value = 0.0);
+        }
+        seeds
+    }
+}

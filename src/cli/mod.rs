@@ -1,0 +1,112 @@
+//! Arguments, the terminal and files. Knows nothing of numerics.
+
+use std::io::{self, BufWriter, IsTerminal};
+use std::path::Path;
+use std::process::ExitCode;
+
+use clap::{Parser, Subcommand};
+
+use crate::model::{Draft, library};
+use crate::runner::{self, Command, Console, Fault};
+use crate::syntax::{Source, did_you_mean};
+
+/// A small language for predator-prey and other population models
+#[derive(Parser)]
+#[command(name = "ppm", version, after_help = EXAMPLES)]
+struct Arguments {
+    #[command(subcommand)]
+    action: Action,
+}
+
+const EXAMPLES: &str = "Examples:
+  ppm check lotka-volterra              a report on a built-in example
+  ppm check model.ppm --set K=3         the same on your model, with one value changed
+  ppm simulate model.ppm --until 100    a table of the populations through time
+  ppm help simulate                     a command's options
+
+Exit codes: 0 done, 1 a fault in the model or another input, 2 a wrong call, 3 the computation could not finish.";
+
+#[derive(Subcommand)]
+enum Action {
+    #[command(flatten)]
+    Command(Command),
+    /// Carry out the commands written in a model's file, or `check` if it has none
+    #[command(after_help = "Example:\n  ppm run model.ppm --set K=6")]
+    Run(runner::Common),
+}
+
+pub fn main() -> ExitCode {
+    let arguments = Arguments::parse();
+    let has_colour = |is_terminal: bool| {
+        is_terminal
+            && std::env::var_os("NO_COLOR").is_none_or(|value| value.is_empty())
+            && std::env::var_os("TERM").is_none_or(|term| term != "dumb")
+    };
+    let (stdout, mut stderr) = (io::stdout(), io::stderr());
+    let (out_is_terminal, err_is_terminal) = (stdout.is_terminal(), stderr.is_terminal());
+    let mut out = BufWriter::with_capacity(1 << 16, stdout);
+    let mut console = Console {
+        out: &mut out,
+        err: &mut stderr,
+        terminal: out_is_terminal.then(|| {
+            terminal_size::terminal_size().map_or((80, 24), |(width, height)| (width.0.into(), height.0.into()))
+        }),
+        colours_out: has_colour(out_is_terminal),
+        colours_err: has_colour(err_is_terminal),
+        shows_progress: err_is_terminal,
+        warned: Vec::new(),
+    };
+    match act(arguments.action, &mut console) {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(fault) => {
+            console.report_fault(&fault);
+            ExitCode::from(fault.exit_code())
+        }
+    }
+}
+
+fn act(action: Action, console: &mut Console) -> Result<(), Fault> {
+    match action {
+        Action::Command(command) => {
+            let (draft, _) = load(&command.common().model)?;
+            let outcome = runner::execute(&command, &draft, console);
+            // The process is about to end, and freeing a large syntax tree takes time.
+            std::mem::forget(draft);
+            outcome
+        }
+        Action::Run(common) => {
+            let (draft, commands) = load(&common.model)?;
+            runner::execute_all(commands, &common, &draft, console)
+        }
+    }
+}
+
+/// A model and the commands written in it. Faults in those are reported together with the model's own.
+pub fn load(path: &Path) -> Result<(Draft, Vec<Command>), Fault> {
+    let name = path.to_string_lossy();
+    let source = match library::find(library::EXAMPLES, &name).or_else(|| library::find(library::MODELS, &name)) {
+        _ if name == "-" => Source::read("standard input".into(), None, io::stdin().lock())?,
+        Some(example) if !path.is_file() => example,
+        _ => Source::open(path).map_err(|fault| {
+            let with_ending = path
+                .with_extension("ppm")
+                .is_file()
+                .then(|| format!("did you mean `{}`?", path.with_extension("ppm").display()));
+            let example = || {
+                did_you_mean(&name, library::EXAMPLES.iter().map(|(name, _)| *name))
+                    .map(|help| help + " It is a built-in example.")
+            };
+            fault.maybe_help(with_ending.or_else(example).filter(|_| !path.exists()))
+        })?,
+    };
+    let draft = Draft::read(&source);
+    let (mut commands, mut faults) = (Vec::new(), Vec::new());
+    for statement in &draft.commands {
+        runner::from_statement(statement).map_or_else(|fault| faults.push(fault), |command| commands.push(command));
+    }
+    if faults.is_empty() {
+        Ok((draft, commands))
+    } else {
+        Err([draft.check(&[]).err().unwrap_or_default(), faults].concat().into())
+    }
+}

@@ -1,0 +1,91 @@
+//! Intervals that surely hold the true value, rounded outwards by `maryada`. An empty one is undefined.
+
+pub use maryada::Interval;
+use maryada::{EnclosureOps, IntervalOps};
+use num_traits::One;
+
+use super::Scalar;
+use crate::symbolic::{Expr, Function};
+
+impl Scalar for Interval {
+    fn literal(number: Expr) -> Self {
+        let nearest = number.approximate();
+        let is_exact = number.as_number().is_some_and(|exact| {
+            exact.numer().bits() <= 53 && exact.denom().bits() < 500 && exact.denom().magnitude().count_ones().is_one()
+        });
+        if is_exact { nearest.into() } else { Interval::new(nearest.next_down(), nearest.next_up()) }
+    }
+
+    fn call(function: Function, arguments: &[Self]) -> Self {
+        let truth = |surely: bool, possibly: bool| Interval::new(u8::from(surely).into(), u8::from(possibly).into());
+        match (function, arguments) {
+            (Function::If, &[condition, yes, no]) => match condition.bounds() {
+                (1.0, _) => yes,
+                (_, 0.0) => no,
+                _ => yes.convex_hull(no),
+            },
+            (Function::And, &[a, b]) | (Function::Or, &[a, b]) if a.is_empty() || b.is_empty() => truth(false, true),
+            _ if arguments.iter().any(|argument| argument.is_empty()) => Interval::EMPTY,
+            (Function::Pi, _) => Interval::new(std::f64::consts::PI, std::f64::consts::PI.next_up()),
+            (Function::Exp, [x]) => x.exp(),
+            (Function::Ln, [x]) => x.log(),
+            (Function::Log10, [x]) => x.log10(),
+            (Function::Sin, [x]) => x.sin(),
+            (Function::Cos, [x]) => x.cos(),
+            (Function::Tan, [x]) => x.tan(),
+            (Function::Tanh, [x]) => x.tanh(),
+            (Function::Abs, [x]) => x.abs(),
+            (Function::Floor, [x]) => x.floor(),
+            (Function::Min | Function::And, &[x, y]) => x.min(y),
+            (Function::Max | Function::Or, &[x, y]) => x.max(y),
+            (Function::Less, [x, y]) => truth(x.sup() < y.inf(), x.inf() < y.sup()),
+            (Function::LessOrEqual, [x, y]) => truth(x.sup() <= y.inf(), x.inf() <= y.sup()),
+            (Function::Equal, &[x, y]) => truth(x.is_singleton() && x == y, x.intersects(y)),
+            (Function::Not, &[x]) => 1.0 - x,
+            _ => Interval::EMPTY,
+        }
+    }
+
+    fn power(self, exponent: Self) -> Self {
+        match exponent.bounds() {
+            (low, high) if low == high && low.fract() == 0.0 && low.abs() < 1e9 => self.pown(low as i32),
+            _ => self.pow(exponent),
+        }
+    }
+
+    fn approximate(&self) -> f64 {
+        self.mid()
+    }
+
+    fn whole(value: i64) -> Self {
+        (value as f64).into()
+    }
+
+    fn square(self) -> Self {
+        self.sqr()
+    }
+
+    fn root(self) -> Self {
+        self.sqrt()
+    }
+
+    fn exp_minus_one(self) -> Self {
+        near_identity(self, self.exp() - 1.0, 0.5)
+    }
+
+    fn ln_one_plus(self) -> Self {
+        near_identity(self, (1.0 + self).log(), -0.5)
+    }
+}
+
+/// Tightens the `plain` enclosure of a rising function that is `x + curvature*x^2` to within `|x|^3` near 0.
+fn near_identity(x: Interval, plain: Interval, curvature: f64) -> Interval {
+    let near = |end: f64| {
+        let end = Interval::from(end);
+        (end.mag() < 1e-4).then(|| end * (1.0 + curvature * end + Interval::new(-1.0, 1.0) * end.sqr()))
+    };
+    if plain.is_empty() {
+        return plain;
+    }
+    Interval::new(near(x.inf()).map_or(plain.inf(), Interval::inf), near(x.sup()).map_or(plain.sup(), Interval::sup))
+}

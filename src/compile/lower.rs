@@ -1,0 +1,146 @@
+//! Flattens expressions into a tape, sharing what repeats and keeping what is constant apart from what varies.
+
+use rustc_hash::FxHashMap;
+
+use super::tape::{Builder, Op, Slot, Tape};
+use crate::symbolic::{Expr, Function, Kind, Node, Traits};
+
+/// Sums with more weighted terms than this become one [`Op::Dot`].
+const LONG_SUM: usize = 8;
+
+impl Tape {
+    /// A tape that computes `outputs` from `inputs`. Constants that are not inputs become parameters.
+    pub fn new(inputs: &[Expr], outputs: &[Expr]) -> Tape {
+        let mut lowering = Lowering { builder: Builder::new(inputs.len()), slots: FxHashMap::default() };
+        for (index, &input) in inputs.iter().enumerate() {
+            lowering.slots.insert(input, lowering.builder.push(Op::Input(index)));
+        }
+        let outputs = outputs.iter().map(|&output| lowering.lower(output)).collect();
+        lowering.builder.finish(outputs)
+    }
+}
+
+struct Lowering {
+    builder: Builder,
+    slots: FxHashMap<Expr, Slot>,
+}
+
+impl Lowering {
+    fn lower(&mut self, expr: Expr) -> Slot {
+        if let Node::Number(..) = expr.node() {
+            return self.builder.push(Op::Literal(expr));
+        } else if let Some(&slot) = self.slots.get(&expr) {
+            return slot;
+        }
+        let slot = match expr.node() {
+            Node::Symbol(symbol) if symbol.kind == Kind::Constant => self.builder.push(Op::Parameter(symbol.index)),
+            Node::Number(..) | Node::Symbol(_) => self.builder.call(Function::Undefined, &[]),
+            Node::Sum(terms) => self.sum(terms),
+            Node::Product(factors) => self.product(factors),
+            Node::Power([_, exponent]) if exponent.looks_negative() => self.product(&[expr]),
+            Node::Power([base, exponent]) => self.power(*base, *exponent),
+            Node::Call(function, arguments) => self.call(*function, arguments),
+        };
+        self.slots.insert(expr, slot);
+        slot
+    }
+
+    fn sum(&mut self, terms: &[Expr]) -> Slot {
+        let mut terms = terms.to_vec();
+        let mut total = self.exp_minus_one(&mut terms);
+        if terms.len() > LONG_SUM {
+            let (varying, fixed): (Vec<_>, Vec<_>) = terms.into_iter().partition(|term| term.has(Traits::VARYING));
+            let pairs = varying.into_iter().flat_map(|term| {
+                let (rest, weight) = term.factors().into_iter().partition(|factor| factor.has(Traits::VARYING));
+                [weight, rest]
+                    .map(|factors: Vec<_>| if factors.len() == 1 { factors[0] } else { Expr::product(factors) })
+            });
+            let pairs: Vec<_> = pairs.map(|part| self.lower(part)).collect();
+            if !pairs.is_empty() {
+                let dot = self.builder.push(Op::Dot(pairs));
+                total = Some(total.map_or(dot, |total| self.builder.push(Op::Add([total, dot]))));
+            }
+            terms = fixed;
+        }
+        for term in terms {
+            let subtracts = total.is_some() && term.looks_negative();
+            let slot = self.lower(if subtracts { -term } else { term });
+            let combine = if subtracts { Op::Subtract } else { Op::Add };
+            total = Some(total.map_or(slot, |total| self.builder.push(combine([total, slot]))));
+        }
+        total.expect("a sum has terms")
+    }
+
+    /// Takes `c*exp(z) - c` out of the terms, if it is there.
+    fn exp_minus_one(&mut self, terms: &mut Vec<Expr>) -> Option<Slot> {
+        let (place, weight, exponent) = terms.iter().take(LONG_SUM).enumerate().find_map(|(place, term)| {
+            let exponential = term.factors().into_iter().find(|factor| factor.as_call(Function::Exp).is_some())?;
+            let weight = *term / exponential;
+            terms.contains(&-weight).then(|| (place, weight, exponential.operands()[0]))
+        })?;
+        terms.remove(place);
+        terms.retain(|&term| term != -weight);
+        let (exponent, weight) = (self.lower(exponent), self.lower(weight));
+        let difference = self.builder.push(Op::ExpMinusOne(exponent));
+        Some(self.builder.push(Op::Multiply([weight, difference])))
+    }
+
+    fn product(&mut self, factors: &[Expr]) -> Slot {
+        // Fixed and varying factors, each above and below the line.
+        let mut groups = [[None; 2]; 2];
+        let negates = factors[0].as_integer() == Some(-1);
+        for &factor in &factors[usize::from(negates)..] {
+            let (base, exponent) = factor.split_power();
+            let is_below = exponent.looks_negative();
+            let slot = self.lower(if is_below { base.pow(-exponent) } else { factor });
+            let group = &mut groups[usize::from(self.builder.tape.varies[slot])][usize::from(is_below)];
+            *group = Some(group.map_or(slot, |so_far| self.builder.push(Op::Multiply([so_far, slot]))));
+        }
+        let [fixed, varying] = groups.map(|[above, below]| {
+            let Some(below) = below else { return above };
+            let above = above.unwrap_or_else(|| self.builder.integer(1));
+            Some(self.builder.push(Op::Divide([above, below])))
+        });
+        let mut first = fixed.or(varying).expect("a product has factors");
+        if negates {
+            first = self.builder.push(Op::Negate(first));
+        }
+        fixed.and(varying).map_or(first, |varying| self.builder.push(Op::Multiply([first, varying])))
+    }
+
+    fn power(&mut self, base: Expr, exponent: Expr) -> Slot {
+        let slot = self.lower(base);
+        match (exponent * Expr::integer(2)).as_integer() {
+            Some(1) => self.builder.push(Op::Sqrt(slot)),
+            Some(halves @ 2..=128) if halves % 2 == 0 => self.whole_power(slot, halves / 2),
+            _ => {
+                let exponent = self.lower(exponent);
+                self.builder.push(Op::Power([slot, exponent]))
+            }
+        }
+    }
+
+    fn whole_power(&mut self, base: Slot, exponent: i32) -> Slot {
+        let factors = match exponent {
+            1 => return base,
+            _ if exponent % 2 == 0 => [self.whole_power(base, exponent / 2); 2],
+            _ => [self.whole_power(base, exponent - 1), base],
+        };
+        self.builder.push(Op::Multiply(factors))
+    }
+
+    fn call(&mut self, function: Function, arguments: &[Expr]) -> Slot {
+        if function == Function::Ln && arguments[0].terms().contains(&Expr::one()) {
+            let excess = self.lower(arguments[0] - Expr::one());
+            return self.builder.push(Op::LnOnePlus(excess));
+        }
+        let slots: Vec<_> = arguments.iter().map(|&argument| self.lower(argument)).collect();
+        match function {
+            Function::And | Function::Or => {
+                slots[1..].iter().fold(slots[0], |a, &b| self.builder.call(function, &[a, b]))
+            }
+            Function::Delayed | Function::Integral => self.builder.call(Function::Undefined, &[]),
+            _ => self.builder.call(function, &slots),
+        }
+    }
+}

@@ -1,0 +1,118 @@
+//! The only intermediate form: a list of operations, each of which fills the slot with its own index.
+
+use rustc_hash::FxHashMap;
+
+use crate::symbolic::{Expr, Function};
+
+pub type Slot = usize;
+
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub enum Op {
+    Input(usize),
+    /// One of the model's constants, given at run time.
+    Parameter(usize),
+    Literal(Expr),
+    Add([Slot; 2]),
+    Subtract([Slot; 2]),
+    Multiply([Slot; 2]),
+    Divide([Slot; 2]),
+    Power([Slot; 2]),
+    Negate(Slot),
+    Sqrt(Slot),
+    /// `exp(x) - 1` and `ln(1 + x)`, which keep their digits when `x` is small.
+    ExpMinusOne(Slot),
+    LnOnePlus(Slot),
+    /// A root of the given degree, right to about 6%, for choosing steps.
+    RoughRoot(Slot, u32),
+    /// `a*b + c`, rounded once.
+    MultiplyAdd([Slot; 3]),
+    /// The sum of the products of successive pairs.
+    Dot(Vec<Slot>),
+    Call(Function, Vec<Slot>),
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Tape {
+    pub ops: Vec<Op>,
+    /// Whether each slot depends on an input. The others are computed once for each set of parameters.
+    pub varies: Vec<bool>,
+    pub inputs: usize,
+    pub outputs: Vec<Slot>,
+}
+
+impl Op {
+    pub fn operands(&self) -> &[Slot] {
+        match self {
+            Op::Input(_) | Op::Parameter(_) | Op::Literal(_) => &[],
+            Op::Add(pair) | Op::Subtract(pair) | Op::Multiply(pair) | Op::Divide(pair) | Op::Power(pair) => pair,
+            Op::Negate(one) | Op::Sqrt(one) | Op::ExpMinusOne(one) | Op::LnOnePlus(one) | Op::RoughRoot(one, _) => {
+                std::slice::from_ref(one)
+            }
+            Op::MultiplyAdd(three) => three,
+            Op::Dot(many) | Op::Call(_, many) => many,
+        }
+    }
+}
+
+impl Tape {
+    /// The slots that the outputs need and that do or do not vary, in order.
+    pub fn schedule(&self, varying: bool) -> Vec<Slot> {
+        let mut needed = vec![false; self.ops.len()];
+        self.outputs.iter().for_each(|&slot| needed[slot] = true);
+        for slot in (0..self.ops.len()).rev() {
+            if needed[slot] {
+                self.ops[slot].operands().iter().for_each(|&operand| needed[operand] = true);
+            }
+        }
+        (0..self.ops.len()).filter(|&slot| needed[slot] && self.varies[slot] == varying).collect()
+    }
+
+    /// Roughly the arithmetic in one evaluation.
+    pub fn cost(&self) -> usize {
+        self.schedule(true).iter().map(|&slot| self.ops[slot].operands().len().div_ceil(2)).sum()
+    }
+}
+
+/// Appends operations, and gives one that is already there its old slot.
+#[derive(Default)]
+pub struct Builder {
+    pub tape: Tape,
+    known: FxHashMap<Op, Slot>,
+}
+
+impl Builder {
+    pub fn new(inputs: usize) -> Self {
+        Self { tape: Tape { inputs, ..Tape::default() }, known: FxHashMap::default() }
+    }
+
+    /// Goes on from a finished tape.
+    pub fn resume(tape: &Tape) -> Self {
+        Self { known: tape.ops.iter().cloned().zip(0..).collect(), tape: tape.clone() }
+    }
+
+    pub fn push(&mut self, op: Op) -> Slot {
+        let op = match op {
+            Op::Add([a, b]) => Op::Add([a.min(b), a.max(b)]),
+            Op::Multiply([a, b]) => Op::Multiply([a.min(b), a.max(b)]),
+            other => other,
+        };
+        let Tape { ops, varies, .. } = &mut self.tape;
+        *self.known.entry(op).or_insert_with_key(|op| {
+            varies.push(matches!(op, Op::Input(_)) || op.operands().iter().any(|&operand| varies[operand]));
+            ops.push(op.clone());
+            ops.len() - 1
+        })
+    }
+
+    pub fn integer(&mut self, value: i64) -> Slot {
+        self.push(Op::Literal(Expr::integer(value)))
+    }
+
+    pub fn call(&mut self, function: Function, arguments: &[Slot]) -> Slot {
+        self.push(Op::Call(function, arguments.to_vec()))
+    }
+
+    pub fn finish(self, outputs: Vec<Slot>) -> Tape {
+        Tape { outputs, ..self.tape }
+    }
+}

@@ -1,0 +1,178 @@
+//! Doubles whose exponent has no practical bound. With them a density of 1e-5000 is not 0,
+//! and a limit such as that of `x*ln(x)` at 0 is found by going very near.
+
+use std::f64::consts::{LN_2, LN_10};
+use std::ops::{Add, Div, Mul, Neg, Sub};
+
+use super::Scalar;
+use crate::symbolic::{Expr, Function};
+
+/// `fraction * 2^exponent`. The fraction is between 1 and 2 in size, unless it is 0 or not finite.
+#[derive(Clone, Copy, Debug)]
+pub struct Wide {
+    fraction: f64,
+    exponent: f64,
+}
+
+impl Wide {
+    /// A stand-in for "just above 0", far below any density that a run reaches.
+    pub const TINY: Wide = Wide { fraction: 1.0, exponent: -1e12 };
+
+    fn new(value: f64, exponent: f64) -> Self {
+        if value == 0.0 || !value.is_finite() {
+            return Self { fraction: value, exponent: 0.0 };
+        } else if value.is_subnormal() {
+            return Self::new(value * 2f64.powi(64), exponent - 64.0);
+        }
+        const MASK: u64 = 0x7ff << 52;
+        let own = ((value.to_bits() & MASK) >> 52) as f64 - 1023.0;
+        Self { fraction: f64::from_bits(value.to_bits() & !MASK | 1f64.to_bits()), exponent: exponent + own }
+    }
+
+    pub fn exp(logarithm: f64) -> Self {
+        if logarithm.abs() < 700.0 || !logarithm.is_finite() {
+            return logarithm.exp().into();
+        }
+        let twos = logarithm / LN_2;
+        Self::new((twos - twos.floor()).exp2(), twos.floor())
+    }
+
+    pub fn ln(self) -> f64 {
+        if self.is_ordinary() { self.approximate().ln() } else { self.fraction.ln() + self.exponent * LN_2 }
+    }
+
+    pub fn is_positive(self) -> bool {
+        self.fraction > 0.0
+    }
+
+    pub fn is_negative(self) -> bool {
+        self.fraction < 0.0
+    }
+
+    /// True of a division by zero, and not of a value that is merely too large for a double.
+    pub fn is_infinite(self) -> bool {
+        self.fraction.is_infinite()
+    }
+
+    fn is_ordinary(self) -> bool {
+        self.exponent.abs() < 1000.0
+    }
+
+    fn is_minute(self) -> bool {
+        self.exponent < -100.0
+    }
+}
+
+impl From<f64> for Wide {
+    fn from(value: f64) -> Self {
+        Self::new(value, 0.0)
+    }
+}
+
+impl Scalar for Wide {
+    fn literal(number: Expr) -> Self {
+        number.approximate().into()
+    }
+
+    fn call(function: Function, arguments: &[Self]) -> Self {
+        use Function::*;
+        match (function, arguments) {
+            (If, &[condition, yes, no]) if !condition.fraction.is_nan() => {
+                if condition.fraction == 0.0 {
+                    no
+                } else {
+                    yes
+                }
+            }
+            (Exp, [x]) => Self::exp(x.approximate()),
+            (Ln, [x]) => x.ln().into(),
+            (Log10, [x]) if !x.is_ordinary() => (x.ln() / LN_10).into(),
+            (Sin | Tan | Tanh, &[x]) if x.is_minute() => x,
+            (Abs, &[x]) => Self { fraction: x.fraction.abs(), ..x },
+            (Min | Max, &[x, y]) if !(x - y).fraction.is_nan() => {
+                if (x - y).is_negative() == (function == Min) {
+                    x
+                } else {
+                    y
+                }
+            }
+            (Less | LessOrEqual | Equal, &[x, y]) => function.approximate(&[(x - y).fraction, 0.0]).into(),
+            _ => function.approximate(&arguments.iter().map(Self::approximate).collect::<Vec<_>>()).into(),
+        }
+    }
+
+    fn power(self, exponent: Self) -> Self {
+        let (exponent, plain) = (exponent.approximate(), self.approximate().powf(exponent.approximate()));
+        if (self.is_ordinary() && plain.is_normal()) || !self.fraction.is_normal() {
+            return plain.into();
+        }
+        let twos = self.exponent * exponent;
+        let rest = Self::exp(self.fraction.abs().ln() * exponent + (twos - twos.floor()) * LN_2);
+        Self::new(rest.fraction * self.fraction.signum().powf(exponent), rest.exponent + twos.floor())
+    }
+
+    fn approximate(&self) -> f64 {
+        let half = (self.exponent / 2.0).clamp(-1000.0, 1000.0);
+        self.fraction * 2f64.powi(half.floor() as i32) * 2f64.powi(half.ceil() as i32)
+    }
+
+    fn whole(value: i64) -> Self {
+        (value as f64).into()
+    }
+
+    fn exp_minus_one(self) -> Self {
+        match self.approximate() {
+            _ if self.is_minute() => self,
+            large if large > 700.0 => Self::exp(large),
+            plain => plain.exp_m1().into(),
+        }
+    }
+
+    fn ln_one_plus(self) -> Self {
+        match self.approximate() {
+            _ if self.is_minute() => self,
+            plain if self.is_ordinary() => plain.ln_1p().into(),
+            _ => self.ln().into(),
+        }
+    }
+}
+
+impl Add for Wide {
+    type Output = Self;
+    fn add(self, other: Self) -> Self {
+        if self.fraction == 0.0 || other.fraction == 0.0 {
+            return if self.fraction == 0.0 { other } else { self };
+        }
+        let exponent = self.exponent.max(other.exponent);
+        let aligned = |part: Self| part.fraction * 2f64.powi((part.exponent - exponent).max(-200.0) as i32);
+        Self::new(aligned(self) + aligned(other), exponent)
+    }
+}
+
+impl Sub for Wide {
+    type Output = Self;
+    fn sub(self, other: Self) -> Self {
+        self + -other
+    }
+}
+
+impl Mul for Wide {
+    type Output = Self;
+    fn mul(self, other: Self) -> Self {
+        Self::new(self.fraction * other.fraction, self.exponent + other.exponent)
+    }
+}
+
+impl Div for Wide {
+    type Output = Self;
+    fn div(self, other: Self) -> Self {
+        Self::new(self.fraction / other.fraction, self.exponent - other.exponent)
+    }
+}
+
+impl Neg for Wide {
+    type Output = Self;
+    fn neg(self) -> Self {
+        Self { fraction: -self.fraction, ..self }
+    }
+}

@@ -1,0 +1,5 @@
+//! The `ppm` program.
+
+fn main() -> std::process::ExitCode {
+    ppm::main()
+}

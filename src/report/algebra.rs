@@ -1,0 +1,367 @@
+//! Results that are formulas: the Jacobian, closed forms, invariants and the dimensionless form.
+
+use serde_json::{Map, Value, json};
+
+use super::document::Line;
+use super::document::text;
+use super::rest::continuum_noun;
+use super::words::{self, community, count, list, number, sentence};
+use super::{Block, Document, Report, by_state, merged};
+use crate::analysis::closed_form::{ClosedForm, ClosedForms};
+use crate::analysis::invariants::Invariant;
+use crate::analysis::scaling::Scaling;
+use crate::model::{Form, Model, State, Trigger};
+use crate::symbolic::{self, Expr, Kind};
+
+pub fn condition(condition: Expr) -> String {
+    condition.as_integer().map_or_else(|| condition.to_string(), |truth| (truth != 0).to_string())
+}
+
+/// With `latex`, the text is that alone, ready to paste, and the JSON gains it as a key.
+fn finish(document: Document, json: Value, latex: Option<String>) -> Report {
+    match latex {
+        Some(latex) => {
+            Report { json: merged([json, json!({ "latex": latex })]), document: Document(vec![Block::Verbatim(latex)]) }
+        }
+        None => Report { document, json },
+    }
+}
+
+fn aligned(rows: impl IntoIterator<Item = String>) -> String {
+    format!("\\begin{{align*}}\n  {}\n\\end{{align*}}", rows.into_iter().collect::<Vec<_>>().join(" \\\\\n  "))
+}
+
+/// The matrix by the present states comes first; then one for each delay.
+pub fn jacobian(model: &Model, matrices: &[(Expr, Vec<Vec<Expr>>)], latex: bool) -> Report {
+    let mut document = Document::default();
+    let strings = |matrix: &Vec<Vec<Expr>>| {
+        matrix.iter().map(|row| row.iter().map(ToString::to_string).collect()).collect::<Vec<Vec<_>>>()
+    };
+    for (delay, matrix) in matrices {
+        let title = if delay.is_zero() { "Jacobian".into() } else { format!("Jacobian by the states {delay} ago") };
+        let is_sparse = model.dimension() > 4;
+        document.heading(&title, if is_sparse { "the entries that are not 0" } else { "" });
+        let entries = matrix
+            .iter()
+            .zip(&model.states)
+            .flat_map(|(row, of)| row.iter().zip(&model.states).map(move |(entry, by)| (of, by, *entry)));
+        let row = |(of, by, entry): (&State, &State, Expr)| {
+            vec![text![format!("d({})/d{}", left_side(of), by.name)], text!["= ", entry]]
+        };
+        document.rows(entries.filter(|(.., entry)| !is_sparse || !entry.is_zero()).map(row).collect());
+    }
+    let delayed: Vec<_> = matrices[1..]
+        .iter()
+        .map(|(delay, matrix)| json!({ "delay": delay.to_string(), "jacobian": strings(matrix) }))
+        .collect();
+    let names: Vec<_> = model.states.iter().map(|state| state.name).collect();
+    let latex = latex.then(|| {
+        aligned(matrices.iter().map(|(delay, matrix)| {
+            let rows: Vec<_> = matrix
+                .iter()
+                .map(|row| row.iter().map(|entry| entry.latex()).collect::<Vec<_>>().join(" & "))
+                .collect();
+            let name = if delay.is_zero() { "J".into() } else { format!("J_{{{}}}", delay.latex()) };
+            format!("{name} &= \\begin{{pmatrix}}\n    {}\n  \\end{{pmatrix}}", rows.join(" \\\\\n    "))
+        }))
+    });
+    finish(document, json!({ "jacobian": strings(&matrices[0].1), "states": names, "delayed": delayed }), latex)
+}
+
+pub fn left_side(state: &State) -> String {
+    match state.form {
+        Form::Derivative => format!("{}'", state.name),
+        Form::Next => format!("next {}", state.name),
+        Form::Renewal => format!("{}(t)", state.name),
+    }
+}
+
+fn latex_equation(state: &State) -> String {
+    let (name, rate) = (state.symbol.latex(), state.rate.latex());
+    match state.form {
+        Form::Derivative => format!("\\frac{{d{name}}}{{dt}} &= {rate}"),
+        Form::Next => format!("{{{name}}}_{{t+1}} &= {rate}"),
+        Form::Renewal => format!("{name}(t) &= {rate}"),
+    }
+}
+
+/// What symbolic work takes for granted.
+pub fn assumptions(model: &Model) -> String {
+    let used = symbolic::symbols(&model.rates(), Kind::Constant);
+    let with = |wanted: fn(&f64) -> bool, relation: &'static str| {
+        used.iter()
+            .filter(move |constant| wanted(&model.value_of(**constant)))
+            .map(move |constant| format!("{constant} {relation} 0"))
+    };
+    let others: Vec<_> = with(|value| *value < 0.0, "<").chain(with(|value| *value == 0.0, "=")).collect();
+    if others.is_empty() {
+        "assuming that every constant is positive".into()
+    } else {
+        format!("assuming {}, and the other constants positive", others.join(", "))
+    }
+}
+
+pub fn form_names(model: &Model, forms: &[ClosedForm]) -> Vec<String> {
+    let name = |form: &ClosedForm| match form.dimension {
+        0 => community(model, &form.present),
+        dimension => format!("{}, a {} of equilibria", community(model, &form.present), continuum_noun(dimension)),
+    };
+    words::told_apart(forms.iter().map(name).collect())
+}
+
+/// `x = …` for each state that has a formula, and the equations that fix the others.
+pub fn coordinates(model: &Model, form: &ClosedForm) -> Vec<Line> {
+    let given = model.states.iter().zip(&form.state).filter(|(state, formula)| state.symbol != **formula);
+    let equations = form.equations.iter().map(|&equation| text![equation, " = 0"]);
+    equations.chain(given.map(|(state, &formula)| text![state.symbol, " = ", formula])).collect()
+}
+
+pub fn condition_line(condition: Option<Expr>) -> Line {
+    match condition {
+        None => text!["undetermined"],
+        Some(condition) if condition.is_one() => text!["always"],
+        Some(condition) if condition.is_zero() => text!["never"],
+        Some(condition) => text!["when ", condition],
+    }
+}
+
+/// What the algebra left undone.
+pub fn unfinished(model: &Model, found: &ClosedForms) -> Option<String> {
+    let faces = list(found.unfinished.iter().map(|present| community(model, present)), "and");
+    match (found.has_too_many_faces, faces.is_empty()) {
+        (true, _) => {
+            Some("The model has too many species for closed forms. The numerical results do not depend on them.".into())
+        }
+        (_, false) => {
+            Some(format!("The algebra ran out of its budget for: {faces}. The numerical results do not depend on it."))
+        }
+        _ => None,
+    }
+}
+
+pub fn closed_forms(model: &Model, found: &ClosedForms, latex: bool) -> Report {
+    let mut document =
+        Document(vec![Block::Paragraph(text![format!("Equilibria in closed form, {}.", assumptions(model))])]);
+    let names = form_names(model, &found.forms);
+    for (form, name) in found.forms.iter().zip(&names) {
+        let unknowns = model
+            .states
+            .iter()
+            .zip(&form.state)
+            .filter(|(state, formula)| state.symbol == **formula)
+            .map(|(state, _)| state.name);
+        let unknowns = list(unknowns, "and");
+        let remark = match (form.dimension, form.equations.is_empty()) {
+            (0, true) => String::new(),
+            (0, false) => format!("one for each feasible solution for {unknowns}"),
+            _ => format!("for any {unknowns}"),
+        };
+        document.heading(&sentence(model, name), &remark);
+        let stable = if form.dimension == 0 { "is stable " } else { "attracts " };
+        let conditions = [("exists ", Some(form.exists)), (stable, form.stable)]
+            .map(|(verb, condition)| [text![verb], condition_line(condition)].concat());
+        document.rows(coordinates(model, form).into_iter().chain(conditions).map(|line| vec![line]).collect());
+    }
+    if let Some(note) = unfinished(model, found) {
+        document.heading("Not worked out", "");
+        document.item(text![note]);
+    }
+    let latex = latex.then(|| {
+        let blocks = found.forms.iter().zip(&names).map(|(form, name)| {
+            let given = model.states.iter().zip(&form.state).filter(|(state, formula)| state.symbol != **formula);
+            let conditions =
+                [("exists", Some(form.exists)), ("is stable", form.stable)].map(|(verb, condition)| match condition {
+                    Some(condition) if condition.as_number().is_none() => {
+                        format!("&\\text{{{verb} when }} {}", condition.latex())
+                    }
+                    _ => format!("&\\text{{{verb}: {}}}", super::document::plain(&condition_line(condition))),
+                });
+            let rows = form.equations.iter().map(|equation| format!("0 &= {}", equation.latex()));
+            format!(
+                "% {name}\n{}",
+                aligned(
+                    rows.chain(given.map(|(state, formula)| format!(
+                        "{} &= {}",
+                        state.symbol.latex(),
+                        formula.latex()
+                    )))
+                    .chain(conditions)
+                )
+            )
+        });
+        blocks.chain(unfinished(model, found).map(|note| format!("% {note}"))).collect::<Vec<_>>().join("\n")
+    });
+    finish(document, closed_forms_json(model, found), latex)
+}
+
+pub fn closed_forms_json(model: &Model, found: &ClosedForms) -> Value {
+    let entry = |form: &ClosedForm| {
+        json!({
+            "state": by_state(model, form.state.iter().map(ToString::to_string)),
+            "exists": condition(form.exists),
+            "stable": form.stable.map_or("undetermined".into(), condition),
+            "equations": form.equations.iter().map(ToString::to_string).collect::<Vec<_>>(),
+        })
+    };
+    let (points, continua): (Vec<_>, Vec<_>) = found.forms.iter().partition(|form| form.dimension == 0);
+    json!({
+        "equilibria": points.into_iter().map(entry).collect::<Vec<_>>(),
+        "continua": continua.into_iter().map(entry).collect::<Vec<_>>(),
+        "assumptions": assumptions(model),
+        "unfinished": unfinished(model, found),
+    })
+}
+
+/// Those that hold for all values of the constants, and any more that hold only at the present ones.
+pub struct Invariants {
+    pub general: Vec<Invariant>,
+    pub particular: Vec<Invariant>,
+    pub is_finished: bool,
+}
+
+pub fn add_invariants(document: &mut Document, model: &Model, invariants: &Invariants) {
+    for (invariant, proviso) in invariants
+        .general
+        .iter()
+        .map(|each| (each, ""))
+        .chain(invariants.particular.iter().map(|each| (each, ", at these values of the constants")))
+    {
+        let at_start = model.value_at(invariant.expression, &model.start());
+        document.item(match invariant.relaxation {
+            None if at_start.is_finite() => {
+                text![invariant.expression, format!(" is conserved{proviso}; it starts at {}", number(at_start))]
+            }
+            None => text![invariant.expression, format!(" is conserved{proviso}")],
+            Some((limit, rate)) => text![invariant.expression, " tends to ", limit, " at the rate ", rate, proviso],
+        });
+    }
+}
+
+pub fn invariants(model: &Model, invariants: &Invariants, latex: bool) -> Report {
+    let mut document = Document::default();
+    document.heading("Invariants", if invariants.is_finished { "exact" } else { "" });
+    add_invariants(&mut document, model, invariants);
+    if !invariants.is_finished {
+        document.item(text!["Undetermined: the algebra ran out of its budget."]);
+    } else if invariants.general.is_empty() && invariants.particular.is_empty() {
+        document.item(text!["None was found among the weighted sums of the states and of their logarithms."]);
+    }
+    let row = |invariant: &Invariant| match (invariant.expression, invariant.relaxation) {
+        (sum, None) => format!("{} &= \\text{{constant}}", sum.latex()),
+        (sum, Some((limit, rate))) => {
+            format!("\\frac{{d}}{{dt}}\\left({}\\right) &= {}", sum.latex(), (-rate * (sum - limit)).latex())
+        }
+    };
+    let latex = latex.then(|| {
+        if invariants.general.is_empty() {
+            "% no invariants were found".into()
+        } else {
+            aligned(invariants.general.iter().map(row))
+        }
+    });
+    finish(document, invariants_json(invariants), latex)
+}
+
+pub fn invariants_json(invariants: &Invariants) -> Value {
+    let entry = |invariant: &Invariant| match (invariant.expression.to_string(), invariant.relaxation) {
+        (expression, None) => json!({ "kind": "conserved", "expression": expression }),
+        (expression, Some((limit, rate))) => {
+            json!({ "kind": "attracting", "expression": expression, "limit": limit.to_string(), "rate": rate.to_string() })
+        }
+    };
+    let [general, particular] =
+        [&invariants.general, &invariants.particular].map(|all| all.iter().map(entry).collect::<Vec<_>>());
+    json!({ "invariants": general, "invariants_at_these_values": particular })
+}
+
+pub fn reduction(scaling: &Scaling) -> String {
+    let verb = if scaling.constants == 1 { "reduces" } else { "reduce" };
+    format!(
+        "{} {verb} to {}",
+        count(scaling.constants, "constant", "constants"),
+        count(scaling.groups.len(), "group", "groups")
+    )
+}
+
+pub fn scaling(model: &Model, scaling: &Scaling, latex: bool) -> Report {
+    let Scaling { time, scales, groups, model: scaled, .. } = scaling;
+    let units = || [(Expr::time(), *time)].into_iter().chain(model.symbols().into_iter().zip(scales.iter().copied()));
+    let named = || scaled.constants.iter().map(|constant| constant.symbol).zip(groups.iter().copied());
+    let valued = |(name, formula): (Expr, Expr), link: &str| {
+        vec![text![name], text![link, formula], text![format!("= {}", number(model.value_of(formula)))]]
+    };
+    let mut document = Document::default();
+    document.heading("Dimensionless form", &reduction(scaling));
+    document.rows(scaled.states.iter().map(|state| vec![text![left_side(state), " = ", state.rate]]).collect());
+    scaled.events.iter().for_each(|event| document.item(text![event_text(scaled, event)]));
+    if !groups.is_empty() {
+        document.heading("Groups", "");
+        document.rows(named().map(|pair| valued(pair, "= ")).collect());
+    }
+    document.heading("Units", "each original quantity is its unit times the dimensionless one");
+    document.rows(units().map(|pair| valued(pair, "")).collect());
+    let object = |pairs: Vec<(Expr, Value)>| {
+        Value::Object(pairs.into_iter().map(|(name, value)| (name.to_string(), value)).collect::<Map<_, _>>())
+    };
+    let json = json!({
+        "time": time.to_string(),
+        "scales": by_state(model, scales.iter().map(ToString::to_string)),
+        "groups": object(named().map(|(name, formula)| (name, formula.to_string().into())).collect()),
+        "equations": by_state(model, scaled.states.iter().map(|state| state.rate.to_string())),
+        "values": object(named().map(|(name, formula)| (name, model.value_of(formula).into())).collect()),
+    });
+    let latex = latex.then(|| {
+        let definitions = named().map(|(name, formula)| format!("{} &= {}", name.latex(), formula.latex()));
+        let changes = units().map(|(name, unit)| format!("{} &\\to {}", name.latex(), (unit * name).latex()));
+        format!("{}\n{}", aligned(scaled.states.iter().map(latex_equation)), aligned(definitions.chain(changes)))
+    });
+    finish(document, json, latex)
+}
+
+fn event_text(model: &Model, event: &crate::model::Event) -> String {
+    let word = match event.trigger {
+        Trigger::When => "when",
+        Trigger::At => "at",
+        Trigger::Every => "every",
+    };
+    let actions: Vec<_> =
+        event.assignments.iter().map(|&(state, value)| format!("{} = {value}", model.states[state].name)).collect();
+    format!("{word} {}: {}", event.argument, if actions.is_empty() { "stop".into() } else { actions.join(", ") })
+}
+
+/// The dimensionless model as a `.ppm` file.
+pub fn scaled_source(model: &Model, scaling: &Scaling) -> String {
+    let scaled = &scaling.model;
+    let exactly = |value: Expr| {
+        if value.size() < 8 && value.to_string().len() < 24 { value } else { Expr::float(value.approximate()) }
+    };
+    let title = model.title.as_ref().map_or("Dimensionless form".into(), |title| format!("{title}, dimensionless"));
+    let mut lines = vec![
+        format!("model \"{title}\""),
+        format!("# Time is in units of {} = {}.", scaling.time, number(model.value_of(scaling.time))),
+    ];
+    for (state, scale) in scaled.states.iter().zip(&scaling.scales) {
+        let (keyword, description) = (
+            if state.is_species { "species" } else { "variable" },
+            state.description.as_ref().map(|text| format!(" \"{text}\"")),
+        );
+        lines.push(format!(
+            "{keyword} {} = {}{}  # in units of {scale}",
+            state.name,
+            exactly(state.start),
+            description.unwrap_or_default()
+        ));
+    }
+    lines.extend(
+        scaled
+            .constants
+            .iter()
+            .zip(&scaling.groups)
+            .map(|(constant, group)| format!("param {} = {}  # {group}", constant.name, exactly(constant.exact))),
+    );
+    lines.push(String::new());
+    lines.extend(scaled.states.iter().map(|state| format!("{} = {}", left_side(state), state.rate)));
+    lines.extend(scaled.states.iter().filter_map(|state| Some(format!("history {} = {}", state.name, state.history?))));
+    lines.extend(scaled.events.iter().map(|event| event_text(scaled, event)));
+    lines.join("\n") + "\n"
+}

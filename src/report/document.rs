@@ -1,0 +1,157 @@
+//! A report's text with its structure, to be written for a terminal or a web page.
+
+use unicode_width::UnicodeWidthStr;
+
+use crate::symbolic::Expr;
+
+#[derive(Clone, Debug)]
+pub enum Span {
+    Text(String),
+    Formula(Expr),
+    /// Words that bear good or bad news, such as "stable" and "fails".
+    Good(String),
+    Bad(String),
+}
+
+pub type Line = Vec<Span>;
+
+#[derive(Clone, Debug)]
+pub enum Block {
+    Title(String),
+    /// The answer, before the evidence.
+    Verdict(String),
+    /// Its words, and a remark such as "proved".
+    Heading(String, String),
+    Paragraph(Line),
+    /// A line that belongs to the heading above.
+    Item(Line),
+    Table {
+        header: Vec<String>,
+        rows: Vec<Vec<Line>>,
+    },
+    /// Text to be copied as it is, such as LaTeX.
+    Verbatim(String),
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Document(pub Vec<Block>);
+
+/// A line from strings, formulas and spans.
+macro_rules! text {
+    ($($part:expr),* $(,)?) => { vec![$($crate::report::Span::from($part)),*] };
+}
+
+pub(crate) use text;
+
+impl From<String> for Span {
+    fn from(text: String) -> Self {
+        Span::Text(text)
+    }
+}
+
+impl From<&str> for Span {
+    fn from(text: &str) -> Self {
+        Span::Text(text.into())
+    }
+}
+
+impl From<Expr> for Span {
+    fn from(formula: Expr) -> Self {
+        Span::Formula(formula)
+    }
+}
+
+const WIDTH: usize = 100;
+
+impl Document {
+    pub fn push(&mut self, block: Block) {
+        self.0.push(block);
+    }
+
+    pub fn heading(&mut self, words: &str, remark: &str) {
+        self.push(Block::Heading(words.into(), remark.into()));
+    }
+
+    pub fn item(&mut self, line: Line) {
+        self.push(Block::Item(line));
+    }
+
+    pub fn rows(&mut self, rows: Vec<Vec<Line>>) {
+        self.push(Block::Table { header: Vec::new(), rows });
+    }
+
+    pub fn to_text(&self, colour: bool) -> String {
+        let paint = |code: &str, text: &str| if colour { format!("\x1b[{code}m{text}\x1b[0m") } else { text.into() };
+        let mut lines: Vec<String> = Vec::new();
+        for block in &self.0 {
+            match block {
+                Block::Title(title) => lines.push(paint("1", title)),
+                Block::Verdict(text) => lines.extend(wrapped(text, "").iter().map(|line| paint("1;36", line))),
+                Block::Heading(words, remark) => {
+                    lines.extend((!lines.is_empty()).then(String::new));
+                    lines.push(
+                        paint("1", words) + &if remark.is_empty() { String::new() } else { format!(" ({remark})") },
+                    );
+                }
+                Block::Paragraph(line) => lines.extend(wrapped(&plain(line), "")),
+                Block::Item(line) => lines.extend(wrapped(&plain(line), "  ")),
+                Block::Table { header, rows } => lines.extend(table(header, rows, &paint)),
+                Block::Verbatim(text) => lines.push(text.clone()),
+            }
+        }
+        lines.into_iter().map(|line| line + "\n").collect()
+    }
+}
+
+pub fn plain(line: &[Span]) -> String {
+    let each = line.iter().map(|span| match span {
+        Span::Text(text) | Span::Good(text) | Span::Bad(text) => text.clone(),
+        Span::Formula(formula) => formula.to_string(),
+    });
+    each.collect()
+}
+
+fn wrapped(text: &str, indent: &str) -> Vec<String> {
+    let hanging = if indent.is_empty() { String::new() } else { format!("{indent}  ") };
+    let mut lines = vec![indent.to_string()];
+    for (index, word) in text.split(' ').enumerate() {
+        let last = lines.len() - 1;
+        if index > 0 && lines[last].len() + word.len() >= WIDTH && lines[last].width() + word.width() >= WIDTH {
+            lines.push(format!("{hanging}{word}"));
+        } else {
+            lines[last] += &format!("{}{word}", if index > 0 { " " } else { "" });
+        }
+    }
+    lines
+}
+
+fn table(header: &[String], rows: &[Vec<Line>], paint: &dyn Fn(&str, &str) -> String) -> Vec<String> {
+    let styled = |span: &Span| match span {
+        Span::Good(text) => paint("32", text),
+        Span::Bad(text) => paint("33", text),
+        other => plain(std::slice::from_ref(other)),
+    };
+    let heads = header.iter().map(|head| (head.width(), paint("2", head))).collect::<Vec<_>>();
+    let cells = rows
+        .iter()
+        .map(|row| row.iter().map(|cell| (plain(cell).width(), cell.iter().map(styled).collect())).collect());
+    let all: Vec<Vec<(usize, String)>> = (!header.is_empty()).then_some(heads).into_iter().chain(cells).collect();
+    // A row's last cell, and a very long one, may run on without widening its column.
+    let width = |column: usize| {
+        all.iter()
+            .filter(|row| column + 1 < row.len())
+            .map(|row| row[column].0)
+            .filter(|&width| width <= 60)
+            .max()
+            .unwrap_or(0)
+    };
+    let widths: Vec<_> = (0..all.iter().map(Vec::len).max().unwrap_or(0)).map(width).collect();
+    let written = |row: &Vec<(usize, String)>| {
+        let padded = row
+            .iter()
+            .zip(&widths)
+            .map(|((used, text), width)| format!("{text}{}", " ".repeat(width.saturating_sub(*used) + 2)));
+        format!("  {}", padded.collect::<String>()).trim_end().into()
+    };
+    all.iter().map(written).collect()
+}

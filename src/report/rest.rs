@@ -1,0 +1,260 @@
+//! Equilibria and continua, as `equilibria`, `classify` and `check` show them.
+
+use serde_json::{Value, json};
+
+use super::document::text;
+use super::document::{Line as Text, plain};
+use super::words::{self, community, label, list, number, presence, rounded};
+use super::{Block, Document, Report, Span, by_state, merged};
+use crate::analysis::equilibria::MAX_STATES;
+use crate::analysis::stability::{Equilibrium, Reason, Shape, Stability};
+use crate::analysis::study::{Line, Rest, Restless};
+use crate::model::Model;
+use crate::symbolic::Traits;
+use crate::syntax::Diagnostic;
+
+/// With more states than this, a row names who is there and leaves the densities to the JSON.
+const MAX_COLUMNS: usize = 8;
+const MAX_ROWS: usize = 40;
+
+pub fn report(model: &Model, rest: &Rest, classified: bool) -> Report {
+    let mut document = Document::default();
+    add_to(&mut document, model, rest, classified, usize::MAX);
+    Report { document, json: to_json(model, rest, classified) }
+}
+
+pub fn add_brief(document: &mut Document, model: &Model, rest: &Rest) {
+    add_to(document, model, rest, true, MAX_ROWS);
+}
+
+fn add_to(document: &mut Document, model: &Model, rest: &Rest, classified: bool, most: usize) {
+    let count = rest.equilibria.len();
+    let remark = match (rest.is_complete, count, rest.continua.is_empty()) {
+        (true, 0, true) => "none, proved".into(),
+        (true, 1, true) => "only 1, proved".into(),
+        (true, _, true) => format!("all {count}, proved"),
+        (true, _, false) => "all, proved".into(),
+        (false, _, true) => format!("{count} found; there may be others"),
+        (false, _, false) => "there may be others".into(),
+    };
+    document.heading(if model.is_map() { "Fixed points" } else { "Equilibria" }, &remark);
+    let mut shown: Vec<_> = rest.equilibria.iter().collect();
+    if count > most {
+        shown.retain(|equilibrium| equilibrium.stability != Stability::Unstable);
+        shown.truncate(most);
+    }
+    if !shown.is_empty() {
+        document.push(table(model, &shown, classified));
+    }
+    if shown.len() < count {
+        document.item(text![format!("The other {} are left out here; `classify` lists them.", count - shown.len())]);
+    }
+    for line in &rest.continua {
+        document.item(describe(model, line, classified));
+        for point in line.on_start_level.iter().filter(|_| classified) {
+            let shape = point
+                .reduced_shape
+                .filter(|shape| *shape != Shape::NonHyperbolic)
+                .map_or(point.stability.word(), Shape::words);
+            document.item(text![format!(
+                "  With the start's conserved quantities: {}, {shape} within that level.",
+                words::state(model, &point.state)
+            )]);
+        }
+    }
+    let judged = shown
+        .iter()
+        .filter(|e| classified && !e.is_proved && e.stability != Stability::Undetermined && e.shape != Shape::Singular)
+        .count();
+    if judged > 0 {
+        let whose = if judged == shown.len() {
+            "Stability is".into()
+        } else {
+            format!("The stability of {judged} of these is")
+        };
+        document.item(text![format!("{whose} judged from computed eigenvalues, and not proved.")]);
+    }
+    searched(model, rest).into_iter().for_each(|text| document.item(text![text]));
+}
+
+fn table(model: &Model, equilibria: &[&Equilibrium], classified: bool) -> Block {
+    let has_columns = model.dimension() <= MAX_COLUMNS || !classified;
+    let names = words::told_apart(equilibria.iter().map(|e| community(model, &presence(model, &e.state))).collect());
+    let mut header = vec![String::new()];
+    header.extend(model.states.iter().filter(|_| has_columns).map(|state| state.name.into()));
+    if classified {
+        header.extend(["type".into(), if model.has(Traits::DELAY) { "rightmost roots" } else { "eigenvalues" }.into()]);
+    }
+    // Enough digits to tell close neighbours apart.
+    let looks_alike = |count: usize| {
+        let shown: Vec<Vec<_>> = equilibria
+            .iter()
+            .take(200)
+            .map(|e| e.state.iter().map(|&value| words::digits(value, count)).collect())
+            .collect();
+        (1..shown.len()).any(|place| shown[..place].contains(&shown[place]))
+    };
+    let count = (if classified { 4 } else { 6 }..17).find(|&count| !looks_alike(count)).unwrap_or(17);
+    let row = |(equilibrium, name): (&&Equilibrium, String)| {
+        let mut cells = vec![text![name]];
+        cells.extend(equilibrium.state.iter().filter(|_| has_columns).map(|&value| text![words::digits(value, count)]));
+        if classified {
+            let most = if model.has(Traits::DELAY) { 2 } else { 4 };
+            cells.extend([
+                vec![kind(equilibrium)],
+                text![words::eigenvalues(&equilibrium.eigenvalues, most)],
+                text![remarks(model, equilibrium)],
+            ]);
+        }
+        cells
+    };
+    Block::Table { header, rows: equilibria.iter().zip(names).map(row).collect() }
+}
+
+fn kind(equilibrium: &Equilibrium) -> Span {
+    let words = match equilibrium.shape {
+        Shape::NonHyperbolic | Shape::Singular => {
+            format!("{}, {}", equilibrium.shape.words(), equilibrium.stability.word())
+        }
+        shape if equilibrium.stability == Stability::Undetermined => format!("{}? undetermined", shape.words()),
+        shape => shape.words().into(),
+    };
+    if equilibrium.stability == Stability::Stable { Span::Good(words) } else { Span::Text(words) }
+}
+
+fn remarks(model: &Model, equilibrium: &Equilibrium) -> String {
+    let invaders: Vec<_> =
+        equilibrium.invasions.iter().filter(|(_, rate)| *rate > f64::from(u8::from(model.is_map()))).collect();
+    let rate = |rate: f64| format!("{} {}", if model.is_map() { "factor" } else { "rate" }, number(rate));
+    let invasion = match &invaders[..] {
+        [] => None,
+        [(index, speed)] => Some(format!("{} can invade ({})", label(model, *index), rate(*speed))),
+        [_, _] | [_, _, _] => {
+            let speeds: Vec<_> = invaders.iter().map(|(_, speed)| number(*speed)).collect();
+            Some(format!(
+                "{} can invade ({})",
+                list(invaders.iter().map(|(index, _)| label(model, *index)), "and"),
+                speeds.join(", ")
+            ))
+        }
+        many => Some(format!("{} species can invade", many.len())),
+    };
+    let reason = equilibrium.reason.map(|reason| reason_words(reason).to_string());
+    let reduced = equilibrium.reduced_shape.filter(|shape| *shape != equilibrium.shape && invaders.is_empty());
+    let reduced = reduced.map(|shape| format!("{} within the invariant surface", shape.words()));
+    [invasion, reduced, reason].into_iter().flatten().collect::<Vec<_>>().join("; ")
+}
+
+fn reason_words(reason: Reason) -> &'static str {
+    match reason {
+        Reason::CentreManifold => "by the centre manifold",
+        Reason::LyapunovCoefficient => "by the first Lyapunov coefficient",
+        Reason::FirstIntegral => "by a conserved quantity",
+        Reason::GrowthAlongAxis => "a rare species grows",
+    }
+}
+
+fn describe(model: &Model, line: &Line, classified: bool) -> Text {
+    let continuum = &line.continuum;
+    let is_free = |index: &usize| continuum.coordinates[*index] == model.states[*index].symbol;
+    let (free, fixed): (Vec<_>, Vec<_>) = (0..model.dimension()).partition(is_free);
+    let mut text = text![format!("A {} of equilibria: ", continuum_noun(continuum.dimension))];
+    for index in fixed {
+        text.extend(text![model.states[index].symbol, " = ", rounded(continuum.coordinates[index]), ", "]);
+    }
+    for &relation in &continuum.relations {
+        text.extend(text![rounded(relation), " = 0, "]);
+    }
+    let is_bounded = !continuum.relations.is_empty()
+        || continuum.coordinates.iter().any(|value| value.has(Traits::STATE) && value.as_symbol().is_none());
+    let names = list(free.iter().map(|&index| model.states[index].name), "and");
+    text.push(format!("for any {}{names}", if is_bounded { "feasible " } else { "" }).into());
+    for &(guard, is_on) in continuum.guards.iter().filter(|(guard, _)| guard.has(Traits::STATE)) {
+        text.extend(text![" with ", rounded(guard), if is_on { " > 0" } else { " <= 0" }]);
+    }
+    text.extend(match line.attracts {
+        _ if !classified => text!["."],
+        None => text![". Where it attracts is undetermined."],
+        Some(condition) if condition.is_zero() => text![". It attracts nowhere."],
+        Some(condition) if condition.is_one() => text![". It attracts all along."],
+        Some(condition) => text![". It attracts where ", rounded(condition), "."],
+    });
+    text
+}
+
+pub fn continuum_noun(dimension: usize) -> &'static str {
+    ["point", "line", "surface"].get(dimension).unwrap_or(&"region")
+}
+
+/// What was done in place of a proof.
+fn searched(model: &Model, rest: &Rest) -> Option<String> {
+    if rest.is_partial {
+        let alone = if model.dimension() <= 30 { " each species alone," } else { "" };
+        Some(format!(
+            "There are too many combinations of species to search them all. Only extinction,{alone} all species together, \
+             and where the model's own start leads were tried, by Newton's method."
+        ))
+    } else if rest.is_complete {
+        None
+    } else if rest.unproved.is_empty() {
+        Some("The integrals were evaluated numerically.".into())
+    } else {
+        Some(format!(
+            "No proof was found for: {}. There, Newton's method was started from points spread over 30 orders of magnitude.",
+            list(rest.unproved.iter().map(|present| community(model, present)), "and")
+        ))
+    }
+}
+
+pub fn to_json(model: &Model, rest: &Rest, classified: bool) -> Value {
+    let point = |equilibrium: &Equilibrium| {
+        let state = json!({ "state": by_state(model, equilibrium.state.iter().copied()) });
+        if classified { merged([state, verdict_json(model, equilibrium)]) } else { state }
+    };
+    let continuum = |line: &Line| {
+        json!({
+            "description": plain(&describe(model, line, true)),
+            "dimension": line.continuum.dimension,
+            "formulas": by_state(model, line.continuum.coordinates.iter().map(ToString::to_string)),
+            "attracts": line.attracts.map(super::algebra::condition),
+            "on_start_level": line.on_start_level.iter().map(point).collect::<Vec<_>>(),
+        })
+    };
+    json!({
+        "equilibria": rest.equilibria.iter().map(point).collect::<Vec<_>>(),
+        "continua": rest.continua.iter().map(continuum).collect::<Vec<_>>(),
+        "complete": rest.is_complete,
+        "searched": searched(model, rest),
+    })
+}
+
+pub fn complex_json(values: &[num_complex::Complex64]) -> Value {
+    values.iter().map(|value| json!({ "re": value.re + 0.0, "im": value.im + 0.0 })).collect()
+}
+
+fn verdict_json(model: &Model, equilibrium: &Equilibrium) -> Value {
+    let invasion =
+        equilibrium.invasions.iter().map(|&(index, rate)| (model.states[index].name.to_string(), Value::from(rate)));
+    let known = json!({
+        "eigenvalues": complex_json(&equilibrium.eigenvalues),
+        "type": equilibrium.shape.words(),
+        "stability": equilibrium.stability.word(),
+        "proved": equilibrium.is_proved,
+        "invasion": Value::Object(invasion.collect()),
+    });
+    merged([known].into_iter().chain(equilibrium.reduced_shape.map(|shape| json!({ "reduced_type": shape.words() }))))
+}
+
+/// Why `command` has no answer for this model, and what to use instead.
+pub fn refusal(command: &str, reason: &Restless) -> Diagnostic {
+    let instead = "use `simulate`, `sweep` or `check`, which follow the model as it is";
+    let (why, help) = match reason {
+        Restless::Events => ("this model has events, which interrupt its equations".into(), instead),
+        Restless::Time => ("this model's equations depend on t, so it has no fixed states of rest".into(), instead),
+        Restless::TooLarge => {
+            (format!("this model has more than {MAX_STATES} states, the limit for analysis"), instead)
+        }
+        Restless::NoLimit(why) => (why.clone(), instead),
+    };
+    Diagnostic::error(format!("`{command}` does not apply: {why}")).help(help)
+}

@@ -1,0 +1,76 @@
+//! Writes a table a row at a time, as CSV or JSON, with numbers that read back exactly.
+
+use std::io::{self, Write};
+
+#[derive(Clone, Copy)]
+pub enum Cell<'a> {
+    Number(f64),
+    Text(&'a str),
+}
+
+/// Turns rows into bytes. Threads can share one, and their bytes can be joined in order.
+pub struct Format {
+    columns: Vec<String>,
+    is_json: bool,
+}
+
+impl Format {
+    pub fn new(columns: &[String], is_json: bool) -> Self {
+        let quoted =
+            |name: &String| if is_json { serde_json::Value::from(name.as_str()).to_string() } else { csv_text(name) };
+        Self { columns: columns.iter().map(quoted).collect(), is_json }
+    }
+
+    pub fn header(&self, out: &mut dyn Write) -> io::Result<()> {
+        let names = self.columns.join(",");
+        if self.is_json { write!(out, "{{\"columns\":[{names}],\"rows\":[") } else { writeln!(out, "{names}") }
+    }
+
+    pub fn row<'a>(&self, is_first: bool, cells: impl IntoIterator<Item = Cell<'a>>, bytes: &mut Vec<u8>) {
+        if self.is_json {
+            bytes.extend(if is_first { &b"\n{"[..] } else { b",\n{" });
+        }
+        for (cell, column) in cells.into_iter().zip(&self.columns) {
+            if self.is_json {
+                bytes.extend(column.as_bytes().iter().chain(b":"));
+            }
+            match cell {
+                Cell::Number(value) if value.is_finite() => {
+                    let mut buffer = zmij::Buffer::new();
+                    let digits = buffer.format_finite(value + 0.0);
+                    bytes.extend_from_slice(digits.strip_suffix(".0").unwrap_or(digits).as_bytes());
+                }
+                Cell::Number(_) if self.is_json => bytes.extend(b"null"),
+                Cell::Number(value) => bytes.extend(
+                    if value.is_nan() {
+                        "NaN"
+                    } else if value > 0.0 {
+                        "Inf"
+                    } else {
+                        "-Inf"
+                    }
+                    .bytes(),
+                ),
+                Cell::Text(text) if self.is_json => bytes.extend(serde_json::Value::from(text).to_string().bytes()),
+                Cell::Text(text) => bytes.extend(csv_text(text).bytes()),
+            }
+            bytes.push(b',');
+        }
+        bytes.pop();
+        bytes.push(if self.is_json { b'}' } else { b'\n' });
+    }
+
+    pub fn footer(&self, out: &mut dyn Write) -> io::Result<()> {
+        if self.is_json { out.write_all(b"\n]}\n") } else { Ok(()) }
+    }
+}
+
+/// Text that a spreadsheet would run as a formula is set off by a space.
+fn csv_text(text: &str) -> String {
+    let guard = if text.starts_with(['=', '+', '-', '@']) { " " } else { "" };
+    if text.contains([',', '"', '\n']) {
+        format!("\"{guard}{}\"", text.replace('"', "\"\""))
+    } else {
+        format!("{guard}{text}")
+    }
+}

@@ -1,0 +1,141 @@
+//! Where results and messages go. A file is replaced only once its successor is whole.
+
+use std::fs::{self, File};
+use std::io::{BufWriter, Write};
+use std::path::{Path, PathBuf};
+
+use super::{Fault, Job};
+use crate::report::Report;
+use crate::syntax::Diagnostic;
+
+pub struct Console<'a> {
+    pub out: &'a mut dyn Write,
+    pub err: &'a mut dyn Write,
+    /// The columns and rows of the terminal that shows the results, if one does.
+    pub terminal: Option<(usize, usize)>,
+    pub colours_out: bool,
+    pub colours_err: bool,
+    pub shows_progress: bool,
+    pub warned: Vec<String>,
+}
+
+/// More faults than this would bury the first.
+const MAX_SHOWN: usize = 20;
+
+impl Console<'_> {
+    /// A message that cannot be shown is no reason to stop.
+    pub fn tell(&mut self, message: &str) {
+        self.out.flush().ok();
+        writeln!(self.err, "{message}").ok();
+    }
+
+    pub fn warn_once(&mut self, warnings: &[Diagnostic]) {
+        for warning in warnings {
+            if !self.warned.contains(&warning.to_string()) {
+                self.warned.push(warning.to_string());
+                self.tell(&warning.render(self.colours_err));
+            }
+        }
+    }
+
+    pub fn report_fault(&mut self, fault: &Fault) {
+        let faults = match fault {
+            Fault::Input(faults) => faults.clone(),
+            Fault::Usage(fault) => vec![fault.clone()],
+            Fault::Unfinished(message) => vec![Diagnostic::error(message)],
+            Fault::ClosedPipe => return,
+        };
+        let mut rendered: Vec<_> = faults.iter().take(MAX_SHOWN).map(|fault| fault.render(self.colours_err)).collect();
+        rendered.extend((faults.len() > MAX_SHOWN).then(|| "  … and more faults after these.".into()));
+        self.tell(rendered.join("\n").trim_end());
+    }
+}
+
+impl Job<'_, '_> {
+    pub(super) fn file(&self) -> Option<&Path> {
+        self.common.file()
+    }
+
+    /// Lets `write` fill standard output, or the file that `-o` names.
+    pub(super) fn write(&mut self, write: impl FnOnce(&mut dyn Write) -> Result<(), Fault>) -> Result<(), Fault> {
+        match self.file() {
+            Some(path) => self.write_to(path, write),
+            None => write(self.console.out).and(self.console.out.flush().map_err(Fault::from)),
+        }
+    }
+
+    pub(super) fn write_to(
+        &self,
+        path: &Path,
+        write: impl FnOnce(&mut dyn Write) -> Result<(), Fault>,
+    ) -> Result<(), Fault> {
+        protect(path, self.inputs)?;
+        write_file(path, write)
+    }
+
+    pub(super) fn show(&mut self, report: &Report) -> Result<(), Fault> {
+        if crate::interrupt::requested() {
+            return Err(Fault::Unfinished("interrupted".into()));
+        }
+        let text = if self.common.json {
+            format!("{:#}\n", report.json)
+        } else {
+            report.document.to_text(self.console.colours_out && self.file().is_none())
+        };
+        self.write(|out| Ok(out.write_all(text.as_bytes())?))
+    }
+}
+
+pub(super) fn protect(path: &Path, inputs: &[PathBuf]) -> Result<(), Fault> {
+    let is_input = |own: PathBuf| inputs.iter().any(|input| input.canonicalize().is_ok_and(|input| input == own));
+    if path.canonicalize().is_ok_and(is_input) {
+        return Err(
+            Diagnostic::error(format!("{} is the model's own file, and is not overwritten", path.display())).into()
+        );
+    }
+    Ok(())
+}
+
+/// If the computation stops short, what it wrote is kept: under the name given if that was free, and else beside it.
+pub fn write_file(path: &Path, write: impl FnOnce(&mut dyn Write) -> Result<(), Fault>) -> Result<(), Fault> {
+    let cannot =
+        |error: std::io::Error| Fault::from(Diagnostic::error(format!("cannot write {}: {error}", path.display())));
+    let existing = fs::metadata(path).ok();
+    if existing.as_ref().is_some_and(|existing| !existing.is_file()) {
+        // A device or a pipe has nothing to lose.
+        let mut out = BufWriter::new(File::create(path).map_err(cannot)?);
+        return write(&mut out).and(out.flush().map_err(Fault::from));
+    } else if existing.as_ref().is_some_and(|existing| existing.permissions().readonly()) {
+        return Err(cannot(std::io::ErrorKind::PermissionDenied.into()));
+    }
+    let target = path.canonicalize().unwrap_or_else(|_| path.into());
+    let ending = target.extension().map(|ending| format!(".{}", ending.display())).unwrap_or_default();
+    let draft = target.with_extension(format!("{}.tmp", std::process::id()));
+    let mut out = BufWriter::with_capacity(1 << 16, File::create_new(&draft).map_err(cannot)?);
+    let outcome = write(&mut out);
+    let flushed = out.into_inner().map_err(|error| error.into_error());
+    let flushed = flushed
+        .and_then(|file| existing.as_ref().map_or(Ok(()), |existing| file.set_permissions(existing.permissions())));
+    let kept = match (outcome, flushed) {
+        (Ok(()), Ok(())) => fs::rename(&draft, &target).map_err(cannot),
+        (Err(Fault::Unfinished(message)), Ok(())) => {
+            let mut names = (1..).map(|count| {
+                target.with_extension(format!(
+                    "partial{}{ending}",
+                    if count > 1 { count.to_string() } else { String::new() }
+                ))
+            });
+            let home =
+                if existing.is_some() { names.find(|name| !name.exists()).unwrap_or_default() } else { target.clone() };
+            let untouched =
+                if existing.is_some() { format!(", and {} is as it was", path.display()) } else { String::new() };
+            fs::rename(&draft, &home)
+                .map_err(cannot)
+                .and(Err(Fault::Unfinished(format!("{message}; the rows so far are in {}{untouched}", home.display()))))
+        }
+        (Err(fault), Ok(())) => Err(fault),
+        (_, Err(error)) => Err(cannot(error)),
+    };
+    fs::remove_file(&draft).ok();
+    kept
+}

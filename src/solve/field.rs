@@ -1,0 +1,283 @@
+//! The right-hand side as a stepper sees it: in the present coordinates, with switches frozen and delays looked up.
+
+use super::System;
+use super::linear::Matrix;
+use super::past::Past;
+use super::step::Reading;
+use crate::compile::{Kernel, Scalar, Tape, Wide};
+
+/// Densities below this are not trusted to doubles, whose products would underflow.
+const DEEP: f64 = 1e-100;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Coordinate {
+    Density,
+    Logarithm,
+    /// A species that stays at 0 while its equation pushes it down.
+    Held,
+}
+
+/// A switch on whose edge the state runs along, pressed to it from both sides.
+#[derive(Clone, Copy)]
+pub struct Slide {
+    pub switch: usize,
+    /// The lower of its two modes.
+    pub lower: f64,
+    /// The share of the upper mode in the motion, as last computed.
+    pub weight: f64,
+}
+
+pub struct Field<'a> {
+    pub system: &'a System,
+    pub parameters: Vec<f64>,
+    pub inputs: Vec<f64>,
+    pub chart: Vec<Coordinate>,
+    pub slides: Vec<Slide>,
+    pub past: Option<Past>,
+    pub delays: Vec<f64>,
+    pub evaluations: u64,
+    /// Whether a point can go to the compiled code as it is.
+    is_direct: bool,
+    rates: Kernel,
+    guards: Kernel,
+    speeds: Option<Kernel>,
+    jacobian: Option<Kernel>,
+    recalled: Vec<Reading>,
+}
+
+impl<'a> Field<'a> {
+    pub fn new(system: &'a System, parameters: &[f64], start: &[f64]) -> Self {
+        let delays: Vec<_> =
+            system.delays.iter().map(|(_, delay)| delay.approximate_with(|c| parameters[c.index])).collect();
+        Self {
+            system,
+            parameters: parameters.to_vec(),
+            inputs: vec![0.0; system.inputs.len()],
+            chart: vec![Coordinate::Density; start.len()],
+            slides: Vec::new(),
+            past: delays.iter().copied().reduce(f64::max).map(|reach| Past::new(system, parameters, start, reach)),
+            evaluations: 0,
+            is_direct: delays.is_empty(),
+            rates: system.rates.kernel(parameters),
+            guards: system.guards.kernel(parameters),
+            speeds: None,
+            jacobian: None,
+            recalled: vec![Reading(0.0, false); delays.len()],
+            delays,
+        }
+    }
+
+    pub fn modes(&mut self) -> &mut [f64] {
+        &mut self.inputs[self.chart.len() + 1..][..self.system.switches.len()]
+    }
+
+    pub fn is_direct(&self) -> bool {
+        self.is_direct
+    }
+
+    /// To be called after a change to the chart or the slides.
+    pub fn refresh(&mut self) {
+        let all_densities = self.chart.iter().all(|coordinate| *coordinate == Coordinate::Density);
+        self.is_direct = all_densities && self.slides.is_empty() && self.past.is_none();
+    }
+
+    pub fn reading(&self, state: usize, point: &[f64]) -> Reading {
+        Reading(point[state], self.chart[state] == Coordinate::Logarithm)
+    }
+
+    /// Fills in the inputs, all but the modes.
+    pub fn load(&mut self, time: f64, point: &[f64]) {
+        for state in 0..point.len() {
+            self.inputs[state] = self.reading(state, point).density();
+        }
+        self.inputs[point.len()] = time;
+        let first = self.inputs.len() - self.delays.len();
+        for (index, (&(state, _), &delay)) in self.system.delays.iter().zip(&self.delays).enumerate() {
+            let present = self.reading(state, point);
+            let past = self.past.as_mut().filter(|_| delay > 0.0);
+            self.recalled[index] = past.map_or(present, |past| past.recall(state, time, delay));
+            self.inputs[first + index] = self.recalled[index].density();
+        }
+    }
+
+    /// The guards and the events' arguments, at the inputs last loaded.
+    pub fn guards(&mut self) -> Vec<f64> {
+        self.guards.evaluate(&self.inputs)
+    }
+
+    /// How fast each guard changes, at the inputs last loaded, with the given switches in the given modes.
+    pub fn speeds(&mut self, modes: &[(usize, f64)]) -> Vec<f64> {
+        self.with_modes(modes, |field| {
+            field.speeds.get_or_insert_with(|| field.system.speeds().kernel(&field.parameters)).evaluate(&field.inputs)
+        })
+    }
+
+    #[inline]
+    pub fn rates(&mut self, time: f64, point: &[f64], rates: &mut [f64]) {
+        self.evaluations += 1;
+        if self.is_direct {
+            self.inputs.iter_mut().zip(point).for_each(|(input, coordinate)| *input = *coordinate);
+            self.inputs[point.len()] = time;
+            self.rates.run(&self.inputs, rates);
+            if rates.iter().all(|rate| rate.is_finite()) {
+                return;
+            }
+        }
+        self.unheld_rates(time, point, rates);
+        rates
+            .iter_mut()
+            .zip(&self.chart)
+            .filter(|(_, chart)| **chart == Coordinate::Held)
+            .for_each(|(rate, _)| *rate = 0.0);
+    }
+
+    /// The rates, including those that push on species held at 0.
+    pub fn unheld_rates(&mut self, time: f64, point: &[f64], rates: &mut [f64]) {
+        self.load(time, point);
+        if self.slides.is_empty() { self.loaded_rates(point, rates) } else { self.sliding_rates(point, rates) }
+    }
+
+    /// The entries of the system's pattern, in the present coordinates.
+    pub fn jacobian(&mut self, time: f64, point: &[f64], rates: &[f64], entries: &mut [f64]) {
+        let jacobian = self.system.jacobian();
+        self.load(time, point);
+        let fits_doubles = self.lift_deep_species();
+        self.jacobian.get_or_insert_with(|| jacobian.program.kernel(&self.parameters)).run(&self.inputs, entries);
+        let is_logarithm = |state: usize| self.chart[state] == Coordinate::Logarithm;
+        if fits_doubles && entries.iter().all(|entry| entry.is_finite()) {
+            let scale = |state: usize| if is_logarithm(state) { self.inputs[state] } else { 1.0 };
+            for (entry, &(row, column)) in entries.iter_mut().zip(&jacobian.pattern).filter(|_| !self.is_direct) {
+                *entry *= scale(column) / scale(row);
+            }
+        } else {
+            let scale = |state: usize| Wide::exp(if is_logarithm(state) { point[state] } else { 0.0 });
+            let wide = self.evaluate_wide(&jacobian.program.tape, point, Wide::TINY);
+            for ((entry, wide), &(row, column)) in entries.iter_mut().zip(wide).zip(&jacobian.pattern) {
+                // A slope that is infinite at 0, like that of a root, says nothing of an absent species.
+                *entry =
+                    Some((wide * scale(column) / scale(row)).approximate()).filter(|e| e.is_finite()).unwrap_or(0.0);
+            }
+        }
+        for (entry, &(row, column)) in entries.iter_mut().zip(&jacobian.pattern).filter(|_| !self.is_direct) {
+            match self.chart[row] {
+                Coordinate::Held => *entry = 0.0,
+                Coordinate::Logarithm if row == column => *entry -= rates[row],
+                _ => {}
+            }
+        }
+    }
+
+    /// Whether the loss of a species is at most in proportion to it, so that it can never quite reach 0.
+    pub fn fades(&mut self, state: usize, time: f64, point: &[f64]) -> bool {
+        self.load(time, point);
+        let mut inputs = self.wide_inputs(point, Wide::TINY);
+        inputs[state] = Wide::TINY;
+        let per_head = self.system.rates.tape.evaluate(&inputs, &self.wide_parameters())[state] / Wide::TINY;
+        per_head.approximate().is_finite()
+    }
+
+    fn loaded_rates(&mut self, point: &[f64], rates: &mut [f64]) {
+        if self.lift_deep_species() {
+            self.rates.run(&self.inputs, rates);
+            for (state, rate) in
+                rates.iter_mut().enumerate().filter(|(state, _)| self.chart[*state] == Coordinate::Logarithm)
+            {
+                *rate /= self.inputs[state];
+            }
+            if rates.iter().all(|rate| rate.is_finite()) {
+                return;
+            }
+        }
+        self.limiting_rates(point, rates);
+        if !self.system.switches.is_empty() && rates.iter().any(|rate| !rate.is_finite()) {
+            // A frozen piece may be undefined beyond its own side, like a root under `max`.
+            let live = self.system.switches.iter().zip(self.guards()).map(|(switch, guard)| switch.mode_at(guard));
+            self.with_modes(&live.enumerate().collect::<Vec<_>>(), |field| field.limiting_rates(point, rates));
+        }
+    }
+
+    /// Raises very rare species to [`DEEP`] where that changes no rate per head. False if doubles will not do.
+    fn lift_deep_species(&mut self) -> bool {
+        let (system, mut lifted) = (self.system, false);
+        for (state, density) in self.inputs.iter_mut().enumerate().take(self.chart.len()) {
+            if *density < DEEP && self.chart[state] == Coordinate::Logarithm {
+                (*density, lifted) = (DEEP, true);
+            }
+        }
+        let is_unmoved = |state: usize| system.per_capita[state] || self.inputs[state].abs() > 1e40 * DEEP;
+        !lifted || (system.is_regular() && (0..self.chart.len()).all(is_unmoved))
+    }
+
+    /// The rates in wide arithmetic, as limits where a species is absent. NaN where there is no limit.
+    fn limiting_rates(&mut self, point: &[f64], rates: &mut [f64]) {
+        let tape = &self.system.rates.tape;
+        let near = self.evaluate_wide(tape, point, Wide::TINY);
+        let has_absent = (0..point.len()).any(|state| self.is_absent(state, point));
+        let nearer = if has_absent { self.evaluate_wide(tape, point, Wide::TINY * Wide::TINY) } else { near.clone() };
+        for (state, rate) in rates.iter_mut().enumerate() {
+            let scale = Wide::exp(if self.chart[state] == Coordinate::Logarithm { point[state] } else { 0.0 });
+            let [near, nearer] = [&near, &nearer].map(|rates| (rates[state] / scale).approximate());
+            *rate = if (near - nearer).abs() <= 1e-9 * near.abs() { near } else { f64::NAN };
+        }
+    }
+
+    fn is_absent(&self, state: usize, point: &[f64]) -> bool {
+        self.system.model.states[state].is_species && self.chart[state] != Coordinate::Logarithm && point[state] <= 0.0
+    }
+
+    fn wide_parameters(&self) -> Vec<Wide> {
+        self.parameters.iter().copied().map(Wide::from).collect()
+    }
+
+    fn wide_inputs(&self, point: &[f64], absent: Wide) -> Vec<Wide> {
+        let states =
+            (0..point.len()).map(|s| if self.is_absent(s, point) { absent } else { self.reading(s, point).wide() });
+        let time_and_modes =
+            self.inputs[point.len()..][..1 + self.system.switches.len()].iter().copied().map(Wide::from);
+        let recalled = self.recalled.iter().zip(&self.system.delays).map(|(reading, (state, _))| {
+            let is_absent = self.system.model.states[*state].is_species && !reading.1 && reading.0 <= 0.0;
+            if is_absent { absent } else { reading.wide() }
+        });
+        states.chain(time_and_modes).chain(recalled).collect()
+    }
+
+    fn evaluate_wide(&self, tape: &Tape, point: &[f64], absent: Wide) -> Vec<Wide> {
+        tape.evaluate(&self.wide_inputs(point, absent), &self.wide_parameters())
+    }
+
+    fn with_modes<T>(&mut self, modes: &[(usize, f64)], evaluate: impl FnOnce(&mut Self) -> T) -> T {
+        let kept = self.modes().to_vec();
+        modes.iter().for_each(|&(switch, mode)| self.modes()[switch] = mode);
+        let result = evaluate(self);
+        self.modes().copy_from_slice(&kept);
+        result
+    }
+
+    /// The blend of the two sides that keeps each sliding guard still (Filippov 1988,
+    /// "Differential Equations with Discontinuous Righthand Sides").
+    fn sliding_rates(&mut self, point: &[f64], rates: &mut [f64]) {
+        let slides = self.slides.clone();
+        let mut side = |raised: Option<usize>| {
+            let mode = |(index, slide): (usize, &Slide)| {
+                (slide.switch, slide.lower + f64::from(u8::from(raised == Some(index))))
+            };
+            let modes: Vec<_> = slides.iter().enumerate().map(mode).collect();
+            let mut rates = vec![0.0; point.len()];
+            self.with_modes(&modes, |field| field.loaded_rates(point, &mut rates));
+            (rates, self.speeds(&modes))
+        };
+        let (base, base_speeds) = side(None);
+        let raised: Vec<_> = (0..slides.len()).map(|index| side(Some(index))).collect();
+        let effects = Matrix::from_fn(slides.len(), slides.len(), |row, column| {
+            base_speeds[slides[row].switch] - raised[column].1[slides[row].switch]
+        });
+        let drift: Vec<_> = slides.iter().map(|slide| base_speeds[slide.switch]).collect();
+        // Where the two sides have become alike, the slide is over, and the drift says which way it ends.
+        let weights = effects.solve(&drift).unwrap_or_else(|| drift.iter().map(|drift| 0.5 + drift.signum()).collect());
+        rates.copy_from_slice(&base);
+        for ((slide, weight), (upper, _)) in self.slides.iter_mut().zip(weights).zip(raised) {
+            slide.weight = weight;
+            (0..rates.len()).for_each(|state| rates[state] += weight * (upper[state] - base[state]));
+        }
+    }
+}

@@ -1,0 +1,53 @@
+//! Keeps a step from striding over a smooth, narrow pulse in time that none of its stages would land on.
+
+use maryada::{EnclosureOps, IntervalOps};
+
+use crate::compile::{Interpreter, Interval, Kernel, Program};
+
+pub struct Forcing<'a> {
+    values: Kernel,
+    bounds: Interpreter<'a, Interval>,
+}
+
+impl<'a> Forcing<'a> {
+    pub fn new(program: &'a std::sync::Arc<Program>, parameters: &[f64]) -> Self {
+        let enclosed: Vec<_> = parameters.iter().map(Interval::from).collect();
+        Self { values: program.kernel(parameters), bounds: Interpreter::new(&program.tape, &enclosed) }
+    }
+
+    /// A step of at most `size` in which the forcing does nothing that its ends and middle do not show.
+    pub fn shorten(&mut self, time: f64, mut size: f64) -> f64 {
+        while size > 1e-12 * time && self.hides_a_pulse(time, time + size) {
+            size /= 2.0;
+        }
+        size
+    }
+
+    fn hides_a_pulse(&mut self, from: f64, to: f64) -> bool {
+        let [first, middle, last] = [from, (from + to) / 2.0, to].map(|time| self.values.evaluate(&[time]));
+        let expected: Vec<_> = (0..first.len())
+            .map(|part| {
+                let (low, high) =
+                    (first[part].min(middle[part]).min(last[part]), first[part].max(middle[part]).max(last[part]));
+                let margin = high - low + 1e-9 * low.abs().max(high.abs()) + 1e-300;
+                Some(Interval::new(low - margin, high + margin))
+                    .filter(|range| !range.is_empty())
+                    .unwrap_or(Interval::ENTIRE)
+            })
+            .collect();
+        // Bounds can be loose, so only a value that is found to stray counts.
+        let mut doubtful = std::collections::VecDeque::from([Interval::new(from, to)]);
+        for _ in 0..200 {
+            let Some(span) = doubtful.pop_front() else { break };
+            if self.bounds.run(&[span]).iter().zip(&expected).any(|(bound, expected)| !bound.subset(*expected)) {
+                let values = self.values.evaluate(&[span.mid()]);
+                if values.iter().zip(&expected).any(|(value, expected)| value.is_finite() && !expected.contains(*value))
+                {
+                    return true;
+                }
+                doubtful.extend(<[_; 2]>::from(span.bisect()));
+            }
+        }
+        false
+    }
+}

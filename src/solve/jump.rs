@@ -1,0 +1,279 @@
+//! What happens at an instant: switches flip, events fire, slides begin and end, and species meet or leave 0.
+
+use super::field::{Coordinate, Slide};
+use super::run::Run;
+use super::{Cause, Failure, Log, Notice, System};
+use crate::model::Trigger;
+
+/// Events may set each other off this many times at one instant.
+const MAX_ROUNDS: usize = 1000;
+
+/// What is remembered from one jump to the next.
+pub struct Watch {
+    /// Nothing can jump within a step.
+    pub is_needless: bool,
+    /// How far each guard had drifted from 0 when its slide ended.
+    pub offsets: Vec<f64>,
+    pub triggers: Triggers,
+    /// The time of a recent jump, and how many have followed it closely.
+    crowd: (f64, usize),
+}
+
+/// Which `when` events are ready to fire.
+pub struct Triggers {
+    was_true: Vec<bool>,
+    /// When each event last fired, and how many times in a row it has followed itself closely.
+    last: Vec<(f64, usize)>,
+}
+
+impl Watch {
+    pub fn new(system: &System) -> Self {
+        let runs_out = system
+            .model
+            .states
+            .iter()
+            .zip(&system.per_capita)
+            .any(|(state, per_capita)| state.is_species && !per_capita);
+        Self {
+            is_needless: system.switches.is_empty() && !runs_out,
+            offsets: vec![0.0; system.switches.len()],
+            triggers: Triggers::new(system),
+            crowd: (0.0, 0),
+        }
+    }
+}
+
+impl Triggers {
+    pub fn new(system: &System) -> Self {
+        let events = system.model.events.len();
+        Self { was_true: vec![false; events], last: vec![(f64::NEG_INFINITY, 0); events] }
+    }
+
+    /// A condition that holds at the start has not turned true. An extinction threshold applies even so.
+    pub fn begin(&mut self, system: &System, conditions: &[f64], log: &mut Log) {
+        for event in self.turned_true(system, conditions) {
+            self.was_true[event] = event < system.own_events;
+            log.notices.extend(self.was_true[event].then_some(Notice::AlreadyTrue { event }));
+        }
+    }
+
+    pub fn turned_true(&mut self, system: &System, conditions: &[f64]) -> Vec<usize> {
+        let mut events: Vec<_> =
+            (0..conditions.len()).filter(|&e| system.model.events[e].trigger == Trigger::When).collect();
+        events.retain(|&event| {
+            let holds = conditions[event] == 1.0;
+            !std::mem::replace(&mut self.was_true[event], holds) && holds
+        });
+        events
+    }
+
+    /// The states that an event changes and their new values, from `inputs`.
+    pub fn fire(
+        &mut self,
+        system: &System,
+        event: usize,
+        (inputs, parameters): (&[f64], &[f64]),
+        log: &mut Log,
+    ) -> Result<Vec<(usize, f64)>, Cause> {
+        let (written, time) = (&system.model.events[event], inputs[system.dimension()]);
+        let (last, in_a_row) = self.last[event];
+        self.last[event] = (time, if time - last <= 1e-10 * time { in_a_row + 1 } else { 0 });
+        if self.last[event].1 >= 4 {
+            return Err(Cause::PileUp { event: Some(event) });
+        } else if written.assignments.is_empty() {
+            log.stopped = true;
+            log.notices.push(Notice::Stopped { event, time });
+        }
+        let values = system.actions[event].tape.evaluate(inputs, parameters);
+        let each = written.assignments.iter().zip(values).map(|(&(state, _), value)| {
+            if !value.is_finite() {
+                let name = system.model.states[state].name;
+                return Err(Cause::Invalid(format!("`{}` gives {name} no value", written.written)));
+            } else if event >= system.own_events && inputs[state] > 0.0 && log.notices.len() < 1000 {
+                log.notices.push(Notice::Extinct { state, time });
+            } else if value < 0.0 && system.model.states[state].is_species {
+                log.note_held(state, time);
+                return Ok((state, 0.0));
+            }
+            Ok((state, value))
+        });
+        each.collect()
+    }
+}
+
+impl Run<'_> {
+    pub(super) fn begin(&mut self) -> Result<(), Failure> {
+        self.watch.offsets.fill(0.0);
+        self.field.load(self.time, &self.point);
+        self.settle_modes();
+        let conditions = self.field.guards().split_off(self.watch.offsets.len());
+        self.watch.triggers.begin(self.field.system, &conditions, &mut self.log);
+        self.apply_jumps()
+    }
+
+    pub(super) fn jump(&mut self) -> Result<(), Failure> {
+        self.log.stats.jumps += 1;
+        let (since, count) = self.watch.crowd;
+        self.watch.crowd = if self.time - since <= 1e-7 * self.time { (since, count + 1) } else { (self.time, 0) };
+        if count > MAX_ROUNDS + 2 * self.point.len() {
+            return self.fail(Cause::PileUp { event: None });
+        }
+        self.apply_jumps()
+    }
+
+    fn apply_jumps(&mut self) -> Result<(), Failure> {
+        self.field.past.iter_mut().for_each(|past| past.inside = f64::INFINITY);
+        let before = self.field.modes().to_vec();
+        self.end_slides();
+        let has_fired = self.fire_events()?;
+        let flipped: Vec<_> =
+            (0..before.len()).filter(|&switch| self.field.modes()[switch] != before[switch]).collect();
+        for &switch in flipped.iter().filter(|_| !has_fired) {
+            self.begin_slide(switch, before[switch]);
+        }
+        if self.tend_zeros() || has_fired || !flipped.is_empty() {
+            self.agenda.note_jump(self.time);
+        }
+        if has_fired {
+            self.control.size = 0.0;
+        }
+        self.field.refresh();
+        Ok(())
+    }
+
+    pub(super) fn is_sliding(&self, switch: usize) -> bool {
+        self.field.slides.iter().any(|slide| slide.switch == switch)
+    }
+
+    /// The switches whose guards, at the inputs last loaded, call for another mode; with that mode.
+    pub(super) fn flipped_switches(&mut self) -> Vec<(usize, f64)> {
+        let guards = self.field.system.switches.iter().zip(self.field.guards()).zip(&self.watch.offsets);
+        let live = guards.map(|((switch, guard), offset)| switch.mode_at(guard - offset));
+        let mut flipped: Vec<_> = live.enumerate().collect();
+        flipped
+            .retain(|&(switch, mode)| mode != self.field.modes()[switch] && !mode.is_nan() && !self.is_sliding(switch));
+        flipped
+    }
+
+    /// A guard may depend on earlier modes, so this repeats until none changes.
+    fn settle_modes(&mut self) {
+        for _ in 0..self.watch.offsets.len() {
+            let flipped = self.flipped_switches();
+            if flipped.is_empty() {
+                break;
+            }
+            flipped.into_iter().for_each(|(switch, mode)| self.field.modes()[switch] = mode);
+        }
+    }
+
+    fn fire_events(&mut self) -> Result<bool, Failure> {
+        let system = self.field.system;
+        let mut due = self.agenda.take_due(self.time);
+        for round in 0..MAX_ROUNDS {
+            self.field.load(self.time, &self.point);
+            (0..self.point.len())
+                .filter(|&s| system.model.states[s].is_species)
+                .for_each(|s| self.field.inputs[s] = self.field.inputs[s].max(0.0));
+            self.settle_modes();
+            let conditions = self.field.guards().split_off(system.switches.len());
+            due.extend(self.watch.triggers.turned_true(system, &conditions));
+            due.sort_unstable();
+            if due.is_empty() || self.log.stopped {
+                return Ok(round > 0);
+            }
+            let event = due.remove(0);
+            let changes =
+                self.watch.triggers.fire(system, event, (&self.field.inputs, &self.field.parameters), &mut self.log);
+            for (state, value) in changes.or_else(|cause| self.fail(cause))? {
+                self.assign(event, state, value);
+            }
+            self.field.slides.clear();
+            self.chart_changed();
+        }
+        self.fail(Cause::PileUp { event: None })
+    }
+
+    /// A species too rare for a double keeps its logarithm, so that halving it does not wipe it out.
+    fn assign(&mut self, event: usize, state: usize, value: f64) {
+        use crate::compile::Wide;
+        let system = self.field.system;
+        let mut reading = super::step::Reading(value, false);
+        if value < 1e-290 && self.field.chart[state] == Coordinate::Logarithm {
+            let mut inputs: Vec<Wide> = self.field.inputs.iter().copied().map(Wide::from).collect();
+            inputs[state] = Wide::exp(self.point[state]);
+            let parameters: Vec<_> = self.field.parameters.iter().copied().map(Wide::from).collect();
+            let place = system.model.events[event].assignments.iter().position(|(assigned, _)| *assigned == state);
+            let wide = system.actions[event].tape.evaluate(&inputs, &parameters)[place.expect("the event assigns it")];
+            if wide.is_positive() {
+                reading = super::step::Reading(wide.ln(), true);
+            }
+        }
+        self.point[state] = reading.0;
+        self.field.chart[state] = if reading.1 { Coordinate::Logarithm } else { Coordinate::Density };
+    }
+
+    /// A switch slides if each of its two sides drives the state back to the other.
+    fn begin_slide(&mut self, switch: usize, old_mode: f64) {
+        let lower = self.field.modes()[switch].min(old_mode);
+        if self.is_sliding(switch) || self.field.modes()[switch].max(old_mode) != lower + 1.0 || self.time == 0.0 {
+            return;
+        }
+        let [below, above] = [lower, lower + 1.0].map(|mode| self.field.speeds(&[(switch, mode)])[switch]);
+        if below > 0.0 && above < 0.0 {
+            self.field.slides.push(Slide { switch, lower, weight: 0.5 });
+        }
+    }
+
+    fn end_slides(&mut self) {
+        if self.field.slides.is_empty() {
+            return;
+        }
+        // A switch that flips now may be what ends a slide.
+        self.field.load(self.time, &self.point);
+        self.settle_modes();
+        self.field.unheld_rates(self.time, &self.point, &mut self.point.clone());
+        let (kept, ended) =
+            self.field.slides.iter().partition::<Vec<Slide>, _>(|slide| (0.0..=1.0).contains(&slide.weight));
+        self.field.slides = kept;
+        for Slide { switch, lower, weight } in ended {
+            let rises = weight > 0.5;
+            self.field.modes()[switch] = lower + f64::from(u8::from(rises));
+            // The state leaves along the edge, so the edge is moved a hair behind it.
+            let edge = if self.field.system.switches[switch].is_floor { lower + 1.0 } else { 0.0 };
+            let push = [lower, lower + 1.0].map(|mode| self.field.speeds(&[(switch, mode)])[switch].abs());
+            let margin = 1e-11 * (push[0] + push[1]) * self.control.taken;
+            self.watch.offsets[switch] = self.field.guards()[switch] - edge + if rises { -margin } else { margin };
+        }
+    }
+
+    /// Holds at 0 the species that are pushed below it, and frees those that are not. True if any changed.
+    fn tend_zeros(&mut self) -> bool {
+        let is_down = |run: &Self, s: usize| {
+            run.field.chart[s] == Coordinate::Held || (run.can_run_out(s) && run.point[s] <= 0.0)
+        };
+        let down: Vec<_> = (0..self.point.len()).filter(|&state| is_down(self, state)).collect();
+        if down.is_empty() {
+            return false;
+        }
+        let (chart, crossed): (_, Vec<_>) =
+            (self.field.chart.clone(), down.iter().map(|&state| self.point[state] < 0.0).collect());
+        down.iter().for_each(|&state| self.point[state] = 0.0);
+        let mut rates = self.point.clone();
+        self.field.unheld_rates(self.time, &self.point, &mut rates);
+        for (&state, has_crossed) in down.iter().zip(crossed) {
+            if rates[state] < 0.0 {
+                self.log.note_held(state, self.time);
+                self.field.chart[state] = Coordinate::Held;
+            } else if rates[state] > 0.0 {
+                self.field.chart[state] = Coordinate::Density;
+            } else if has_crossed && self.previous[state] > 0.0 && self.field.fades(state, self.time, &self.point) {
+                // Its fall was too abrupt for the step to see it level off. It is tiny, and it is not gone.
+                self.point[state] = self.previous[state] * f64::EPSILON;
+            } else if has_crossed {
+                self.field.chart[state] = Coordinate::Held;
+            }
+        }
+        self.chart_changed();
+        chart != self.field.chart
+    }
+}

@@ -1,0 +1,147 @@
+//! Small dense matrices of doubles.
+
+use std::ops::{Index, IndexMut};
+
+/// Stored by rows.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Matrix {
+    pub rows: usize,
+    pub columns: usize,
+    pub entries: Vec<f64>,
+}
+
+impl Matrix {
+    pub fn zeros(rows: usize, columns: usize) -> Self {
+        Self { rows, columns, entries: vec![0.0; rows * columns] }
+    }
+
+    pub fn from_fn(rows: usize, columns: usize, mut entry: impl FnMut(usize, usize) -> f64) -> Self {
+        Self {
+            rows,
+            columns,
+            entries: (0..rows * columns).map(|place| entry(place / columns, place % columns)).collect(),
+        }
+    }
+
+    pub fn identity(size: usize) -> Self {
+        Self::from_fn(size, size, |row, column| f64::from(u8::from(row == column)))
+    }
+
+    pub fn row(&self, row: usize) -> &[f64] {
+        &self.entries[row * self.columns..][..self.columns]
+    }
+
+    pub fn row_mut(&mut self, row: usize) -> &mut [f64] {
+        &mut self.entries[row * self.columns..][..self.columns]
+    }
+
+    pub fn column(&self, column: usize) -> Vec<f64> {
+        (0..self.rows).map(|row| self[(row, column)]).collect()
+    }
+
+    pub fn times(&self, other: &Matrix) -> Matrix {
+        Self::from_fn(self.rows, other.columns, |i, j| (0..self.columns).map(|k| self[(i, k)] * other[(k, j)]).sum())
+    }
+
+    pub fn select(&self, rows: &[usize], columns: &[usize]) -> Matrix {
+        Self::from_fn(rows.len(), columns.len(), |i, j| self[(rows[i], columns[j])])
+    }
+
+    pub fn is_finite(&self) -> bool {
+        self.entries.iter().all(|entry| entry.is_finite())
+    }
+
+    /// Gaussian elimination of the first `count` columns, with pivots from the first `eligible` rows.
+    /// Gives the product of the pivots, with the sign of the row exchanges; `None` if one is zero.
+    pub fn eliminate(&mut self, count: usize, eligible: usize) -> Option<f64> {
+        let (width, mut determinant) = (self.columns, 1.0);
+        for column in 0..count {
+            let size = |row: usize| self[(row, column)].abs();
+            let best = (column + 1..eligible).fold(column, |best, row| if size(row) > size(best) { row } else { best });
+            let (above, below) = self.entries.split_at_mut((column + 1) * width);
+            let pivot_row = &mut above[column * width..];
+            if best != column {
+                pivot_row.swap_with_slice(&mut below[(best - column - 1) * width..][..width]);
+                determinant = -determinant;
+            }
+            let pivot = Some(pivot_row[column]).filter(|pivot| *pivot != 0.0 && pivot.is_finite())?;
+            determinant *= pivot;
+            for row in below.chunks_exact_mut(width).filter(|row| row[column] != 0.0) {
+                let factor = std::mem::take(&mut row[column]) / pivot;
+                row[column + 1..]
+                    .iter_mut()
+                    .zip(&pivot_row[column + 1..])
+                    .for_each(|(entry, above)| *entry -= factor * above);
+            }
+        }
+        Some(determinant)
+    }
+
+    /// After [`Self::eliminate`], turns the rest of the first `count` rows into the solutions for those columns.
+    pub fn back_substitute(&mut self, count: usize) {
+        let width = self.columns;
+        for row in (0..count).rev() {
+            let (current, solved) = self.entries[row * width..count * width].split_at_mut(width);
+            let (left, right) = current.split_at_mut(count);
+            for (factor, solved) in left[row + 1..].iter().zip(solved.chunks_exact(width)) {
+                right.iter_mut().zip(&solved[count..]).for_each(|(entry, known)| *entry -= factor * known);
+            }
+            let inverse = left[row].recip();
+            right.iter_mut().for_each(|entry| *entry *= inverse);
+        }
+    }
+
+    /// The solution for each column of `right`.
+    pub fn solve_all(&self, right: &Matrix) -> Option<Matrix> {
+        let size = self.rows;
+        let mut both = Self::zeros(size, size + right.columns);
+        for row in 0..size {
+            // Rows in different units must not decide the pivots.
+            let scale = largest(self.row(row)).recip();
+            let entries = self.row(row).iter().chain(right.row(row));
+            both.row_mut(row).iter_mut().zip(entries).for_each(|(target, entry)| *target = entry * scale);
+        }
+        both.eliminate(size, size)?;
+        both.back_substitute(size);
+        Some(Self::from_fn(size, right.columns, |row, column| both[(row, size + column)])).filter(Self::is_finite)
+    }
+
+    pub fn solve(&self, right: &[f64]) -> Option<Vec<f64>> {
+        Some(self.solve_all(&Self { rows: self.rows, columns: 1, entries: right.to_vec() })?.entries)
+    }
+
+    pub fn inverse(&self) -> Option<Matrix> {
+        self.solve_all(&Self::identity(self.rows))
+    }
+
+    pub fn determinant(&self) -> f64 {
+        self.clone().eliminate(self.rows, self.rows).unwrap_or(0.0)
+    }
+}
+
+impl Index<(usize, usize)> for Matrix {
+    type Output = f64;
+    fn index(&self, (row, column): (usize, usize)) -> &f64 {
+        &self.entries[row * self.columns + column]
+    }
+}
+
+impl IndexMut<(usize, usize)> for Matrix {
+    fn index_mut(&mut self, (row, column): (usize, usize)) -> &mut f64 {
+        &mut self.entries[row * self.columns + column]
+    }
+}
+
+pub fn dot(a: &[f64], b: &[f64]) -> f64 {
+    a.iter().zip(b).map(|(a, b)| a * b).sum()
+}
+
+/// The largest size among the entries; NaN if any is.
+pub fn largest(entries: &[f64]) -> f64 {
+    entries.iter().fold(0.0, |most: f64, entry| if entry.abs() > most || entry.is_nan() { entry.abs() } else { most })
+}
+
+/// `point + amount*direction`.
+pub fn moved(point: &[f64], direction: &[f64], amount: f64) -> Vec<f64> {
+    point.iter().zip(direction).map(|(point, direction)| point + amount * direction).collect()
+}

@@ -1,0 +1,142 @@
+//! Iterates a map, one generation to a step.
+
+use super::agenda::Agenda;
+use super::jump::Triggers;
+use super::step::Reading;
+use super::{Cause, Failure, Log, Scale, System, Trajectory};
+use crate::compile::{Kernel, Scalar, Wide};
+use crate::interrupt;
+
+pub struct Iteration<'a> {
+    system: &'a System,
+    parameters: Vec<f64>,
+    rates: Kernel,
+    conditions: Kernel,
+    agenda: Agenda,
+    triggers: Triggers,
+    /// The densities, then the time.
+    inputs: Vec<f64>,
+    next: Vec<f64>,
+    /// The densities again, while one is too small for a double.
+    deep: Option<Vec<Wide>>,
+    log: Log,
+}
+
+impl<'a> Iteration<'a> {
+    pub fn new(system: &'a System, parameters: &[f64], start: &[f64]) -> Result<Self, Failure> {
+        let (mut conditions, inputs) = (system.guards.kernel(parameters), [start, &[0.0]].concat());
+        let (arguments, mut triggers, mut log) = (conditions.evaluate(&inputs), Triggers::new(system), Log::default());
+        triggers.begin(system, &arguments, &mut log);
+        let agenda = Agenda::new(system, &arguments, &[]).map_err(|cause| Failure { time: 0.0, cause })?;
+        let (rates, parameters, next) = (system.rates.kernel(parameters), parameters.to_vec(), start.to_vec());
+        let mut iteration =
+            Self { system, parameters, rates, conditions, agenda, triggers, inputs, next, deep: None, log };
+        iteration.fire_events().map_err(|cause| Failure { time: 0.0, cause })?;
+        Ok(iteration)
+    }
+
+    fn reading(&self, state: usize) -> Reading {
+        let is_species = self.system.model.states[state].is_species;
+        self.deep
+            .as_ref()
+            .map_or(Reading(self.inputs[state], false), |deep| Reading::from_wide(deep[state], is_species))
+    }
+
+    fn iterate(&mut self) -> Result<(), Cause> {
+        let states = self.next.len();
+        self.rates.run(&self.inputs, &mut self.next);
+        let is_ordinary =
+            |(new, old): (&f64, &f64)| (1e-100..1e100).contains(&new.abs()) || (*new == 0.0 && *old == 0.0);
+        if self.deep.is_some() || !self.next.iter().zip(&self.inputs).all(is_ordinary) {
+            self.iterate_widely()?;
+        }
+        self.inputs[states] += 1.0;
+        for (state, &value) in self.next.iter().enumerate() {
+            self.inputs[state] = value;
+            if value < 0.0 && self.system.model.states[state].is_species {
+                self.log.note_held(state, self.inputs[states]);
+                self.inputs[state] = 0.0;
+                self.deep.iter_mut().for_each(|deep| deep[state] = 0.0.into());
+            }
+        }
+        self.fire_events()
+    }
+
+    fn iterate_widely(&mut self) -> Result<(), Cause> {
+        let (system, time) = (self.system, self.time());
+        let mut inputs: Vec<_> =
+            (0..self.next.len()).map(|state| self.reading(state).wide()).chain([time.into()]).collect();
+        let parameters: Vec<_> = self.parameters.iter().copied().map(Wide::from).collect();
+        let mut next = system.rates.tape.evaluate(&inputs, &parameters);
+        if next.iter().any(|value| value.approximate().is_nan()) {
+            // As for a flow, a formula such as x*ln(x) has its limit where a species is absent.
+            let absent =
+                (0..next.len()).filter(|&state| system.model.states[state].is_species && !inputs[state].is_positive());
+            absent.collect::<Vec<_>>().into_iter().for_each(|state| inputs[state] = Wide::TINY);
+            next = system.rates.tape.evaluate(&inputs, &parameters);
+            next.iter_mut().filter(|value| value.ln() < -1e10).for_each(|value| *value = 0.0.into());
+        }
+        for (state, value) in next.iter().enumerate() {
+            self.next[state] = value.approximate();
+            if self.next[state].is_nan() || value.is_infinite() {
+                return Err(system.undefined(state, &self.parameters, time, &self.inputs));
+            } else if self.next[state].abs() > 1e300 {
+                return Err(Cause::Unbounded { state });
+            }
+        }
+        self.deep = next.iter().any(|value| value.is_positive() && value.approximate() < 1e-100).then_some(next);
+        Ok(())
+    }
+
+    fn fire_events(&mut self) -> Result<(), Cause> {
+        if self.system.model.events.is_empty() {
+            return Ok(());
+        }
+        let mut due = self.agenda.take_due(self.time());
+        loop {
+            due.extend(self.triggers.turned_true(self.system, &self.conditions.evaluate(&self.inputs)));
+            due.sort_unstable();
+            if due.is_empty() || self.log.stopped {
+                return Ok(());
+            }
+            for (state, value) in
+                self.triggers.fire(self.system, due.remove(0), (&self.inputs, &self.parameters), &mut self.log)?
+            {
+                self.inputs[state] = value;
+                self.deep.iter_mut().for_each(|deep| deep[state] = value.into());
+            }
+        }
+    }
+}
+
+impl Trajectory for Iteration<'_> {
+    fn advance(&mut self, _limit: f64) -> Result<(), Failure> {
+        let time = self.time() + 1.0;
+        self.log.stats.other_steps += 1;
+        self.log.stats.evaluations += 1;
+        if interrupt::requested() { Err(Cause::Interrupted) } else { self.iterate() }
+            .map_err(|cause| Failure { time, cause })
+    }
+
+    fn time(&self) -> f64 {
+        self.inputs[self.next.len()]
+    }
+
+    fn sample(&mut self, _time: f64, scale: Scale, state: &mut [f64]) {
+        for (index, value) in state.iter_mut().enumerate() {
+            *value = self.reading(index).on(scale, self.system.model.states[index].is_species);
+        }
+    }
+
+    fn pull_twin(&mut self, factor: f64) {
+        let half = self.next.len() / 2;
+        let mut pulled: Vec<_> = (0..2 * half).map(|state| self.reading(state).wide()).collect();
+        (0..half).for_each(|s| pulled[half + s] = pulled[s] + (pulled[half + s] - pulled[s]) * factor.into());
+        self.inputs.iter_mut().zip(&pulled).for_each(|(input, value)| *input = value.approximate());
+        self.deep = self.deep.take().map(|_| pulled);
+    }
+
+    fn log(&mut self) -> &mut Log {
+        &mut self.log
+    }
+}

@@ -1,0 +1,126 @@
+//! The steppers behind one face, and the choice between them.
+
+use super::explicit::Explicit;
+use super::field::Field;
+use super::linear::largest;
+use super::step::Step;
+use super::stiff::Stiff;
+use super::taylor::Taylor;
+use super::tolerance::Tolerance;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Method {
+    RungeKutta,
+    Taylor,
+    Stiff,
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Stats {
+    /// Accepted steps, indexed by [`Method`].
+    pub steps: [u64; 3],
+    pub rejected: u64,
+    pub evaluations: u64,
+    pub jacobians: u64,
+    pub taylor_order: usize,
+    /// Generations of a map, or steps of a renewal equation.
+    pub other_steps: u64,
+    pub jumps: u64,
+}
+
+impl Stats {
+    pub fn total_steps(&self) -> u64 {
+        self.steps.iter().sum::<u64>() + self.other_steps
+    }
+}
+
+#[derive(Clone, Copy)]
+pub struct Attempt<'a> {
+    pub time: f64,
+    pub point: &'a [f64],
+    /// The rates at `point`. The Taylor method does without.
+    pub slope: &'a [f64],
+    pub size: f64,
+    pub tolerance: &'a Tolerance,
+}
+
+#[derive(Clone, Copy)]
+pub struct Trial {
+    pub size: f64,
+    /// As a share of what is allowed.
+    pub error: f64,
+    /// What the next size should be, over this one.
+    pub stretch: f64,
+}
+
+pub struct Steppers {
+    pub method: Method,
+    explicit: Explicit,
+    stiff: Option<Stiff>,
+    taylor: Option<Taylor>,
+}
+
+/// The Taylor method's code grows with the model, and pays for its compilation in about this many steps.
+pub const TAYLOR_MAX_COST: usize = 300;
+pub const TAYLOR_PAYS_AFTER: f64 = 15_000.0;
+
+impl Steppers {
+    pub fn new(states: usize) -> Self {
+        Self { method: Method::RungeKutta, explicit: Explicit::new(states), stiff: None, taylor: None }
+    }
+
+    #[inline]
+    pub fn attempt(
+        &mut self,
+        field: &mut Field,
+        attempt: &Attempt,
+        room: f64,
+        next: &mut [f64],
+        stats: &mut Stats,
+    ) -> Trial {
+        match self.method {
+            Method::RungeKutta => self.explicit.attempt(field, attempt, next),
+            Method::Stiff => {
+                stats.jacobians += 1;
+                self.stiff.get_or_insert_with(|| Stiff::new(field)).attempt(field, attempt, next)
+            }
+            Method::Taylor => {
+                let taylor = self.taylor.get_or_insert_with(|| Taylor::new(field, attempt.tolerance.asked));
+                stats.taylor_order = taylor.order;
+                taylor.attempt(field, attempt, room, next)
+            }
+        }
+    }
+
+    /// The dense output of the last attempt.
+    pub fn interpolate(&mut self, field: &mut Field, attempt: &Attempt, next: &[f64], step: &mut Step) {
+        match (self.method, &self.stiff, &self.taylor) {
+            (Method::Stiff, Some(stiff), _) => stiff.interpolate(attempt, next, step),
+            (Method::Taylor, _, Some(taylor)) => taylor.interpolate(step),
+            _ => self.explicit.interpolate(field, attempt, next, step),
+        }
+    }
+}
+
+/// The fastest rate in the system, by the power method on differences. An explicit method whose steps are
+/// a few times its reciprocal is held back by stability, not by accuracy.
+pub fn fastest_rate(field: &mut Field, attempt: &Attempt) -> f64 {
+    const NUDGE: f64 = 1e-7;
+    let Attempt { time, point, slope, tolerance, .. } = *attempt;
+    let scales: Vec<_> =
+        (0..point.len()).map(|s| tolerance.allowed(s, point[s], point[s], 0.0) / tolerance.asked).collect();
+    let mut direction: Vec<_> = (0..point.len()).map(|state| (1.0 + 2.4 * state as f64).sin()).collect();
+    let (mut nudged, mut growths) = (point.to_vec(), [0.0; 4]);
+    for growth in &mut growths {
+        (0..point.len()).for_each(|state| nudged[state] = point[state] + NUDGE * scales[state] * direction[state]);
+        field.rates(time, &nudged, &mut direction);
+        (0..point.len())
+            .for_each(|state| direction[state] = (direction[state] - slope[state]) / (NUDGE * scales[state]));
+        *growth = largest(&direction);
+        if !growth.is_normal() {
+            return 0.0;
+        }
+        direction.iter_mut().for_each(|entry| *entry /= *growth);
+    }
+    growths[2].sqrt() * growths[3].sqrt()
+}

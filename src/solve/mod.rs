@@ -1,0 +1,99 @@
+//! Compiled functions to trajectories: steppers, switches, events, delays, maps and renewal equations.
+//! Knows nothing of the syntax tree or of Cranelift.
+
+mod agenda;
+mod control;
+mod crossing;
+mod explicit;
+mod failure;
+mod field;
+mod forcing;
+mod jump;
+pub mod linear;
+mod map;
+mod method;
+mod past;
+pub mod quadrature;
+mod renewal;
+mod run;
+mod sparse;
+mod step;
+mod stiff;
+mod system;
+mod tableaux;
+mod taylor;
+mod tolerance;
+
+pub use agenda::Spacing;
+pub use failure::{Cause, Failure, Notice};
+pub use method::{Method, Stats};
+pub use run::Run;
+pub use system::System;
+
+#[derive(Clone, Copy, Debug)]
+pub struct Options {
+    /// The error allowed in one step, relative to each state's own size.
+    pub tolerance: f64,
+    /// `None` chooses, and changes as the run goes.
+    pub method: Option<Method>,
+    /// Follow every species that is present by its logarithm, not only those that crash.
+    pub logarithmic: bool,
+}
+
+impl Default for Options {
+    fn default() -> Self {
+        Self { tolerance: 1e-9, method: None, logarithmic: false }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Scale {
+    Density,
+    /// Species by their natural logarithm, which is minus infinity for one that is absent; variables as they are.
+    Logarithm,
+}
+
+/// A solution in the making, of any kind of model.
+pub trait Trajectory {
+    /// Takes one step, which ends no later than `limit`.
+    fn advance(&mut self, limit: f64) -> Result<(), Failure>;
+    fn time(&self) -> f64;
+    /// The state at a time within the last step. At its end, this is the state after any events there.
+    fn sample(&mut self, time: f64, scale: Scale, state: &mut [f64]);
+    /// Moves the second half of the states towards the first, to `factor` times their distance, past and all.
+    fn pull_twin(&mut self, factor: f64);
+    fn log(&mut self) -> &mut Log;
+
+    /// Steps until `time` is reached or passed, or an event stops the run.
+    fn reach(&mut self, time: f64, limit: f64) -> Result<(), Failure> {
+        while self.time() < time && !self.log().stopped {
+            self.advance(limit)?;
+        }
+        Ok(())
+    }
+}
+
+/// What has happened in a run, apart from its states.
+#[derive(Debug, Default)]
+pub struct Log {
+    pub notices: Vec<Notice>,
+    pub stats: Stats,
+    pub stopped: bool,
+}
+
+impl System {
+    pub fn trajectory<'a>(
+        &'a self,
+        parameters: &[f64],
+        start: &[f64],
+        options: Options,
+    ) -> Result<Box<dyn Trajectory + 'a>, Failure> {
+        Ok(if self.model.is_map() {
+            Box::new(map::Iteration::new(self, parameters, start)?)
+        } else if self.model.is_renewal() {
+            Box::new(renewal::Renewal::new(self, parameters, start, options)?)
+        } else {
+            Box::new(Run::new(self, parameters, start, options)?)
+        })
+    }
+}

@@ -1,0 +1,68 @@
+//! What delays look back on: the history before the start, and the steps since, as far back as they reach.
+
+use std::collections::VecDeque;
+
+use super::System;
+use super::step::{Reading, Step};
+use crate::compile::{Kernel, Program};
+use crate::symbolic::Expr;
+
+pub struct Past {
+    pub steps: VecDeque<Step>,
+    /// A guess at the step being taken, for delays shorter than it.
+    pub guess: Option<Step>,
+    /// A time inside the step being taken. At a jump, the past is read on that side.
+    pub inside: f64,
+    reach: f64,
+    history: Kernel,
+    /// The past of each state that has no history.
+    constant: Vec<Option<f64>>,
+    buffer: Vec<f64>,
+}
+
+impl Past {
+    pub fn new(system: &System, parameters: &[f64], start: &[f64], reach: f64) -> Self {
+        let histories = || system.model.states.iter().map(|state| state.history);
+        let formulas: Vec<_> = histories().map(|history| history.unwrap_or_else(Expr::zero)).collect();
+        Self {
+            steps: VecDeque::new(),
+            guess: None,
+            inside: f64::INFINITY,
+            reach,
+            history: Program::new(&[Expr::time()], &formulas).kernel(parameters),
+            constant: histories().zip(start).map(|(history, &start)| history.is_none().then_some(start)).collect(),
+            buffer: start.to_vec(),
+        }
+    }
+
+    pub fn push(&mut self, step: &Step) {
+        while self.steps.front().is_some_and(|oldest| oldest.end < step.start - 1.001 * self.reach) {
+            self.steps.pop_front();
+        }
+        if step.end > step.start {
+            self.steps.push_back(step.clone());
+        }
+        self.guess = None;
+    }
+
+    pub fn recall(&mut self, state: usize, now: f64, delay: f64) -> Reading {
+        let time = now - delay;
+        self.read(state, time, time + (8.0 * f64::EPSILON * now.max(delay)).copysign(self.inside - now))
+    }
+
+    /// The value at `time` of the piece that holds `locator`.
+    pub fn read(&mut self, state: usize, time: f64, locator: f64) -> Reading {
+        let index = self.steps.partition_point(|step| step.end < locator);
+        match self.steps.get(index).or(self.guess.as_ref()).or(self.steps.back()) {
+            Some(step) if locator >= 0.0 => step.reading(state, time),
+            _ => Reading(self.before_start(state, time.min(0.0)), false),
+        }
+    }
+
+    fn before_start(&mut self, state: usize, time: f64) -> f64 {
+        self.constant[state].unwrap_or_else(|| {
+            self.history.run(&[time], &mut self.buffer);
+            self.buffer[state]
+        })
+    }
+}

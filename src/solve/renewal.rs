@@ -1,0 +1,259 @@
+//! Renewal equations, and differential equations with integrals over the past, by collocation at Gauss nodes
+//! (Brunner 2004, "Collocation Methods for Volterra Integral and Related Functional Equations").
+
+mod integral;
+
+use super::agenda::Agenda;
+use super::linear::{Matrix, dot};
+use super::past::Past;
+use super::quadrature::{gauss, interpolation};
+use super::step::Step;
+use super::{Cause, Failure, Log, Options, Scale, System, Trajectory};
+use crate::compile::{Kernel, Program};
+use crate::interrupt;
+use crate::model::Form;
+use crate::symbolic::{self, Expr, Function, Traits};
+use integral::Integral;
+
+const NODES: usize = 8;
+
+pub struct Renewal<'a> {
+    system: &'a System,
+    parameters: Vec<f64>,
+    tolerance: f64,
+    /// Takes the states, the time, the integrals and the delayed values.
+    right_sides: Kernel,
+    integrals: Vec<Integral>,
+    delays: Vec<(usize, f64)>,
+    past: Past,
+    agenda: Agenda,
+    /// Where in a step the equations are met, then its two ends, where they are checked.
+    moments: Vec<f64>,
+    interpolation: Matrix,
+    step: Step,
+    state: Vec<f64>,
+    size: f64,
+    log: Log,
+}
+
+impl<'a> Renewal<'a> {
+    pub fn new(system: &'a System, parameters: &[f64], start: &[f64], options: Options) -> Result<Self, Failure> {
+        let at_start = |cause| Failure { time: 0.0, cause };
+        let (model, rates) = (&system.model, system.model.rates());
+        let value = |expr: Expr| expr.approximate_with(|constant| parameters[constant.index]);
+        let mut written = symbolic::parts(&rates, |part| part.has(Traits::INTEGRAL));
+        written.retain(|part| part.as_call(Function::Integral).is_some());
+        let mut delayed = symbolic::parts(&rates, |part| part.has(Traits::DELAY) && !written.contains(&part));
+        delayed.retain(|part| part.as_call(Function::Delayed).is_some());
+        let delays: Vec<_> =
+            delayed.iter().map(|part| (part.operands()[0].index(), value(part.operands()[1]))).collect();
+        let integrals: Vec<_> =
+            written.iter().map(|&integral| Integral::new(model, integral, parameters, options.tolerance)).collect();
+        let ages = integrals.iter().flat_map(|integral| [integral.youngest, integral.oldest]);
+        let spans: Vec<_> = ages.chain(delays.iter().map(|(_, delay)| *delay)).collect();
+        let finite: Vec<_> = spans.iter().copied().filter(|span| *span != f64::INFINITY).collect();
+        let inputs = [model.symbols(), vec![Expr::time()], written, delayed].concat();
+        let nodes = gauss::<NODES>().map(|(node, _)| node);
+        let mut renewal = Self {
+            system,
+            parameters: parameters.to_vec(),
+            tolerance: options.tolerance.max(1e-12),
+            right_sides: Program::new(&inputs, &rates).kernel(parameters),
+            past: Past::new(system, parameters, start, spans.iter().copied().fold(0.0, f64::max)),
+            agenda: Agenda::new(system, &[], &finite).map_err(at_start)?,
+            moments: [&nodes[..], &[1e-9, 1.0 - 1e-9]].concat(),
+            interpolation: interpolation(&nodes),
+            step: Step { logarithmic: vec![false; start.len()], ..Step::default() },
+            state: start.to_vec(),
+            size: 1e-3,
+            log: Log::default(),
+            integrals,
+            delays,
+        };
+        renewal.meet_equations().map_err(at_start)?;
+        Ok(renewal)
+    }
+
+    fn is_given(&self, state: usize) -> bool {
+        self.system.model.states[state].form == Form::Renewal
+    }
+
+    /// The right-hand sides, given the share of each integral that lies before the present step.
+    fn evaluate(&mut self, time: f64, state: &[f64], settled: &[f64]) -> Vec<f64> {
+        let mut inputs = [state, &[time]].concat();
+        for (integral, settled) in self.integrals.iter_mut().zip(settled) {
+            inputs.push(settled + integral.since(self.step.end, time, state, &mut self.past));
+        }
+        for &(index, delay) in &self.delays {
+            inputs.push(if delay > 0.0 { self.past.recall(index, time, delay).0 } else { state[index] });
+        }
+        self.log.stats.evaluations += 1;
+        let mut sides = self.right_sides.evaluate(&inputs);
+        for (index, side) in
+            sides.iter_mut().enumerate().filter(|(index, _)| self.system.model.states[*index].is_species)
+        {
+            if *side < 0.0 && (self.is_given(index) || state[index] <= 0.0) {
+                self.log.note_held(index, time);
+                *side = 0.0;
+            }
+        }
+        sides
+    }
+
+    fn settled(&mut self, time: f64, state: &[f64]) -> Vec<f64> {
+        self.integrals.iter_mut().map(|integral| integral.before(self.step.end, time, state, &mut self.past)).collect()
+    }
+
+    /// Gives the states that have a renewal equation its value now, which may differ from that just before.
+    fn meet_equations(&mut self) -> Result<(), Cause> {
+        self.past.inside = f64::INFINITY;
+        let mut unmet = 0;
+        for _ in 0..200 {
+            let (time, old) = (self.step.end, self.state.clone());
+            let settled = self.settled(time, &old);
+            let sides = self.evaluate(time, &old, &settled);
+            if let Some(state) = sides.iter().position(|side| !side.is_finite()) {
+                return Err(self.system.undefined(state, &self.parameters, time, &old));
+            }
+            self.state =
+                (0..old.len()).map(|state| if self.is_given(state) { sides[state] } else { old[state] }).collect();
+            match old.iter().zip(&self.state).position(|(old, new)| (old - new).abs() > self.tolerance * new.abs()) {
+                Some(state) => unmet = state,
+                None => return Ok(()),
+            }
+        }
+        Err(Cause::Singular { state: unmet })
+    }
+
+    /// The step's polynomials and its error as a share of what is allowed, by iterating to a fixed point.
+    fn attempt(&mut self, size: f64) -> Option<(Step, f64)> {
+        let (start, states) = (self.step.end, self.state.len());
+        let mut step =
+            Step { start, end: start + size, unit: size, coefficients: self.state.clone(), ..self.step.clone() };
+        self.past.inside = start + size / 2.0;
+        let times: Vec<_> = self.moments.iter().map(|moment| start + moment * size).collect();
+        let at = |step: &Step, time: f64| (0..states).map(|state| step.reading(state, time).0).collect::<Vec<_>>();
+        let reads_present = self.integrals.iter().any(|integral| integral.reads_present);
+        let mut settled: Vec<Vec<f64>> = Vec::new();
+        for _ in 0..30 {
+            self.past.guess = Some(step.clone());
+            if reads_present || settled.is_empty() {
+                settled = times.iter().map(|&time| self.settled(time, &at(&step, time))).collect();
+            }
+            let sides: Vec<Vec<f64>> = times
+                .iter()
+                .zip(&settled)
+                .map(|(&time, settled)| self.evaluate(time, &at(&step, time), settled))
+                .collect();
+            let old = std::mem::replace(&mut step.coefficients, vec![0.0; (NODES + 1) * states]);
+            let old = Step { coefficients: old, ..step.clone() };
+            let (mut change, mut error) = (0.0f64, 0.0f64);
+            for state in 0..states {
+                let values: Vec<_> = sides.iter().map(|at_node| at_node[state] - sides[0][state]).collect();
+                let mut fitted: Vec<_> = (0..NODES).map(|order| dot(self.interpolation.row(order), &values)).collect();
+                let miss =
+                    |end: usize| fitted.iter().rev().fold(0.0, |sum, c| sum * self.moments[end] + c) - values[end];
+                let mut misfit = miss(NODES).abs() + miss(NODES + 1).abs();
+                fitted[0] += sides[0][state];
+                if !self.is_given(state) {
+                    let integrated =
+                        fitted.iter().zip(1..).map(|(coefficient, order)| size * coefficient / f64::from(order));
+                    (fitted, misfit) = ([self.state[state]].into_iter().chain(integrated).collect(), misfit * size);
+                }
+                fitted.iter().enumerate().for_each(|(order, &value)| step.coefficients[order * states + state] = value);
+                let [new, old] = [&step, &old]
+                    .map(|step: &Step| [NODES, NODES / 2, NODES + 1].map(|at| step.reading(state, times[at]).0));
+                let allowed = self.tolerance * super::linear::largest(&new) + 1e-290;
+                change = (0..3).map(|at| (new[at] - old[at]).abs() / allowed).fold(change, f64::max);
+                error = Some(misfit / allowed).filter(|error| !error.is_nan())?.max(error);
+            }
+            if change < 0.05 || (change < 0.01 * error && error > 1.0) {
+                return Some((step, error));
+            }
+        }
+        None
+    }
+
+    fn take_step(&mut self, limit: f64) -> Result<(), Cause> {
+        let (time, stop) = (self.step.end, limit.min(self.agenda.next));
+        loop {
+            let size = self.size.min(stop - time);
+            // A jump in a formula can be narrowed down only so far; what is left of it is too brief to matter.
+            let is_least = size < 1e-12 * time.max(1e-3);
+            match self.attempt(size) {
+                _ if interrupt::requested() => return Err(Cause::Interrupted),
+                Some((step, error)) if error <= 1.0 || is_least => {
+                    self.step = Step { end: if size == stop - time { stop } else { step.end }, ..step };
+                    self.size =
+                        (self.size * (0.85 * error.powf(-0.125)).clamp(0.5, 3.0)).min(1e3 * size).max(1e-13 * time);
+                    self.past.push(&self.step);
+                    self.step.coordinates(self.step.end, &mut self.state);
+                    return if error > 1.0 { self.meet_equations() } else { Ok(()) };
+                }
+                None if is_least => {
+                    let largest =
+                        (0..self.state.len()).max_by(|&a, &b| self.state[a].abs().total_cmp(&self.state[b].abs()));
+                    let state = largest.unwrap_or(0);
+                    return Err(if self.state[state].abs() > 1e9 {
+                        Cause::Unbounded { state }
+                    } else {
+                        Cause::Singular { state }
+                    });
+                }
+                failed => self.size = size * failed.map_or(0.3, |(_, error)| (0.85 * error.powf(-0.125)).max(0.2)),
+            }
+            self.log.stats.rejected += 1;
+        }
+    }
+
+    fn step_and_check(&mut self, limit: f64) -> Result<(), Cause> {
+        self.take_step(limit)?;
+        self.log.stats.other_steps += 1;
+        if let Some(state) = self.state.iter().position(|value| value.abs() > 1e290) {
+            return Err(Cause::Unbounded { state });
+        } else if self.log.stats.other_steps.is_multiple_of(10_000)
+            && limit.is_finite()
+            && limit - self.step.end > 1e8 * self.size
+        {
+            return Err(Cause::TooSlow { step: self.size });
+        } else if self.step.end >= self.agenda.next {
+            self.agenda.take_due(self.step.end);
+            // A delay outside an integral carries a jump on for ever, no smoother.
+            if !self.delays.is_empty() {
+                self.agenda.note_jump(self.step.end);
+            }
+            self.meet_equations()?;
+        }
+        Ok(())
+    }
+}
+
+impl Trajectory for Renewal<'_> {
+    fn advance(&mut self, limit: f64) -> Result<(), Failure> {
+        self.step_and_check(limit).map_err(|cause| Failure { time: self.step.end, cause })
+    }
+
+    fn time(&self) -> f64 {
+        self.step.end
+    }
+
+    fn sample(&mut self, time: f64, scale: Scale, state: &mut [f64]) {
+        for (index, value) in state.iter_mut().enumerate() {
+            let reading = if time < self.step.end {
+                self.step.reading(index, time)
+            } else {
+                super::step::Reading(self.state[index], false)
+            };
+            *value = reading.on(scale, self.system.model.states[index].is_species);
+        }
+    }
+
+    fn pull_twin(&mut self, factor: f64) {
+        super::step::pull_twin(&mut self.state, factor);
+        self.past.steps.iter_mut().for_each(|step| step.pull_twin(factor));
+    }
+
+    fn log(&mut self) -> &mut Log {
+        &mut self.log
+    }
+}

@@ -1,0 +1,153 @@
+//! One integral over age. It is cut wherever a step of the past ends or the kernel changes quickly,
+//! and each piece takes a Gauss rule.
+
+use std::sync::Arc;
+
+use maryada::{EnclosureOps, IntervalOps};
+
+use super::super::past::Past;
+use super::super::quadrature::gauss;
+use crate::compile::{Interval, Kernel, Program};
+use crate::model::Model;
+use crate::symbolic::{self, Expr, Function, Traits};
+
+pub struct Integral {
+    pub youngest: f64,
+    /// Infinite for an integral up to `t`.
+    pub oldest: f64,
+    /// Whether the integrand uses a state's present value, and so changes as a step is solved.
+    pub reads_present: bool,
+    /// Takes the states, the time, the age, and the states at that age.
+    integrand: Kernel,
+    program: Arc<Program>,
+    parameters: Vec<Interval>,
+    recalled: Vec<usize>,
+    /// The range of each recalled state so far.
+    ranges: Vec<Interval>,
+    /// Ages between which the kernel is smooth enough for one rule. It grows as older ages are reached.
+    mesh: Vec<f64>,
+    /// The integral of the kernel's size over the mesh.
+    mass: f64,
+    tolerance: f64,
+    rule: [(f64, f64); 8],
+    inputs: Vec<f64>,
+}
+
+impl Integral {
+    pub fn new(model: &Model, integral: Expr, parameters: &[f64], tolerance: f64) -> Self {
+        let &[age, from, to, body] = integral.operands() else { unreachable!("an integral has four parts") };
+        let value = |bound: Expr| {
+            if bound == Expr::time() { f64::INFINITY } else { bound.approximate_with(|c| parameters[c.index]) }
+        };
+        let mut delayed = symbolic::parts(&[body], |part| part.has(Traits::DELAY));
+        delayed.retain(|part| part.as_call(Function::Delayed).is_some());
+        let inputs = [model.symbols(), vec![Expr::time(), age], delayed.clone()].concat();
+        let program = Program::new(&inputs, &[body]);
+        let outside_delays = symbolic::parts(&[body], |part| !delayed.contains(&part));
+        Self {
+            youngest: value(from),
+            oldest: value(to),
+            reads_present: outside_delays.iter().any(|part| inputs[..model.dimension()].contains(part)),
+            integrand: program.kernel(parameters),
+            parameters: parameters.iter().map(Interval::from).collect(),
+            recalled: delayed.iter().map(|part| part.operands()[0].index()).collect(),
+            ranges: vec![Interval::EMPTY; delayed.len()],
+            mesh: vec![value(from)],
+            mass: 0.0,
+            tolerance: (0.01 * tolerance).max(1e-14),
+            rule: gauss(),
+            inputs: vec![1.0; inputs.len()],
+            program,
+        }
+    }
+
+    /// The part that recalls times before `moment`.
+    pub fn before(&mut self, moment: f64, time: f64, state: &[f64], past: &mut Past) -> f64 {
+        self.between(time - moment, f64::INFINITY, time, state, past)
+    }
+
+    /// The part that recalls times since `moment`.
+    pub fn since(&mut self, moment: f64, time: f64, state: &[f64], past: &mut Past) -> f64 {
+        self.between(0.0, time - moment, time, state, past)
+    }
+
+    fn between(&mut self, from: f64, to: f64, time: f64, state: &[f64], past: &mut Past) -> f64 {
+        let (mut age, last) =
+            (from.max(self.youngest), to.min(if self.oldest.is_finite() { self.oldest } else { time }));
+        self.extend_mesh(last, time);
+        self.inputs[..state.len()].copy_from_slice(state);
+        self.inputs[state.len()] = time;
+        let mut panel = self.mesh.partition_point(|&edge| edge <= age);
+        let mut steps = past.steps.partition_point(|step| time - step.start > age);
+        let mut sum = 0.0;
+        while age < last {
+            let step_edge = steps.checked_sub(1).map_or(f64::INFINITY, |step| time - past.steps[step].start);
+            let end = last.min(self.mesh[panel]).min(step_edge);
+            sum += self.piece(age, end, Some((time, past)));
+            (age, steps) = (end, steps - usize::from(end == step_edge));
+            if end == self.mesh[panel] {
+                panel += 1;
+                if self.oldest.is_infinite() && steps > 16 && self.rest_is_below(self.tolerance * sum.abs(), age, last)
+                {
+                    break;
+                }
+            }
+        }
+        sum
+    }
+
+    /// With no past, every recalled state is 1, which leaves the kernel alone.
+    fn piece(&mut self, from: f64, to: f64, mut past: Option<(f64, &mut Past)>) -> f64 {
+        let (first, mut value, mut sum) = (self.inputs.len() - self.recalled.len(), [0.0], 0.0);
+        for (node, weight) in self.rule {
+            let age = from + node * (to - from);
+            self.inputs[first - 1] = age;
+            for (place, &state) in self.recalled.iter().enumerate() {
+                let recalled = past.as_mut().map_or(1.0, |(time, past)| past.read(state, *time - age, *time - age).0);
+                self.inputs[first + place] = recalled;
+                if past.is_some() && !self.ranges[place].contains(recalled) {
+                    self.ranges[place] = self.ranges[place].hull_value(recalled);
+                }
+            }
+            self.integrand.run(&self.inputs, &mut value);
+            sum += weight * value[0];
+        }
+        sum * (to - from)
+    }
+
+    /// Old ages that can add nothing are skipped, which keeps a long run from taking quadratic time.
+    fn rest_is_below(&self, negligible: f64, from: f64, to: f64) -> bool {
+        let present = self.inputs[..self.inputs.len() - self.recalled.len() - 1].iter().map(Interval::from);
+        let inputs: Vec<_> = present.chain([Interval::new(from, to)]).chain(self.ranges.iter().copied()).collect();
+        self.program.tape.evaluate(&inputs, &self.parameters)[0].mag() * (to - from) < negligible
+    }
+
+    fn extend_mesh(&mut self, age: f64, time: f64) {
+        while self.mesh[self.mesh.len() - 1] < age {
+            let states = self.inputs.len() - self.recalled.len() - 2;
+            self.inputs[..states].fill(1.0);
+            self.inputs[states] = time;
+            let from = self.mesh[self.mesh.len() - 1];
+            self.add_panels(from, if self.oldest.is_finite() { self.oldest } else { age.max(2.0 * from).max(1.0) }, 0);
+        }
+    }
+
+    fn add_panels(&mut self, from: f64, to: f64, depth: usize) {
+        let edge = |part: usize| from + (to - from) * part as f64 / 32.0;
+        let parts: Vec<_> = (0..32).map(|part| self.piece(edge(part), edge(part + 1), None)).collect();
+        let size: f64 = parts.iter().map(|part| part.abs()).sum();
+        // Uneven parts, since a kernel that is odd about the middle would pass on the whole.
+        let misses = [(0, 32), (0, 21)]
+            .map(|(a, b)| (self.piece(edge(a), edge(b), None) - parts[a..b].iter().sum::<f64>()).abs());
+        if misses[0] + misses[1] > 1e-2 * self.tolerance.max(1e-12) * (size + self.mass)
+            && depth < 40
+            && self.mesh.len() < 100_000
+        {
+            self.add_panels(from, edge(16), depth + 1);
+            self.add_panels(edge(16), to, depth + 1);
+        } else {
+            self.mass += size;
+            self.mesh.push(to);
+        }
+    }
+}

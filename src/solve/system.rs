@@ -1,0 +1,183 @@
+//! A model's compiled functions. They take the constants at run time, so one system serves every run of a sweep.
+
+use std::sync::{Arc, Mutex, OnceLock, PoisonError};
+
+use rustc_hash::FxHashMap;
+
+use super::sparse::SparseLu;
+use crate::compile::{Program, Tape, series};
+use crate::model::{Event, Model, Trigger};
+use crate::symbolic::{self, Expr, Function, Kind, Node, Switch, Traits, freeze};
+
+pub struct System {
+    pub model: Model,
+    /// The states, the time, the modes of the switches, then the delayed values.
+    pub(super) inputs: Vec<Expr>,
+    frozen_rates: Vec<Expr>,
+    pub(super) rates: Arc<Program>,
+    /// Species whose rate is a multiple of their density.
+    pub(super) per_capita: Vec<bool>,
+    pub(super) switches: Vec<Switch>,
+    /// Each switch's guard, then each event's condition, time or period.
+    pub(super) guards: Arc<Program>,
+    /// The new values that each event gives.
+    pub(super) actions: Vec<Arc<Program>>,
+    /// Events from this index on are the extinctions that [`System::with_extinction`] adds.
+    pub(super) own_events: usize,
+    /// Each delayed value's state and its delay.
+    pub(super) delays: Vec<(usize, Expr)>,
+    /// The parts of the rates that depend on time alone.
+    pub(super) forcing: Option<Arc<Program>>,
+    starts: Tape,
+    is_regular: OnceLock<bool>,
+    speeds: OnceLock<Arc<Program>>,
+    jacobian: OnceLock<Jacobian>,
+    taylor_steps: Mutex<FxHashMap<(usize, bool), Arc<Program>>>,
+}
+
+pub(super) struct Jacobian {
+    /// The row and column of each output. The diagonal comes first.
+    pub pattern: Vec<(usize, usize)>,
+    pub program: Arc<Program>,
+    pub factors: SparseLu,
+}
+
+impl System {
+    pub fn new(model: &Model) -> Self {
+        Self::with_extinction(model, None)
+    }
+
+    /// With a threshold, a species that falls below it becomes 0.
+    pub fn with_extinction(model: &Model, threshold: Option<f64>) -> Self {
+        let mut model = model.unlinked();
+        let own_events = model.events.len();
+        for (state, threshold) in model.states.iter().filter(|state| state.is_species).zip(threshold.iter().cycle()) {
+            model.events.push(Event {
+                trigger: Trigger::When,
+                argument: state.symbol.less(Expr::float(*threshold)),
+                assignments: vec![(state.symbol.index(), Expr::zero())],
+                written: format!("the extinction of {}", state.name),
+            });
+        }
+        let written: Vec<_> =
+            model.rates().into_iter().chain(model.events.iter().map(|event| event.argument)).collect();
+        let (frozen, switches) =
+            if model.is_map() || model.is_renewal() { (written, Vec::new()) } else { freeze(&written) };
+        let (rates, arguments) = frozen.split_at(model.dimension());
+        let guards: Vec<_> = switches.iter().map(|switch| switch.guard).chain(arguments.iter().copied()).collect();
+        let mut delayed = symbolic::parts(&[rates, &guards].concat(), |part| part.has(Traits::DELAY));
+        delayed.retain(|part| part.as_call(Function::Delayed).is_some());
+        let modes = switches.iter().map(|switch| switch.mode);
+        let inputs: Vec<_> =
+            model.symbols().into_iter().chain([Expr::time()]).chain(modes).chain(delayed.clone()).collect();
+        let action = |event: &Event| {
+            Program::new(&inputs, &event.assignments.iter().map(|(_, value)| *value).collect::<Vec<_>>())
+        };
+        Self {
+            rates: Program::new(&inputs, rates),
+            per_capita: (model.states.iter().zip(rates))
+                .map(|(state, rate)| state.is_species && rate.without_factor(state.symbol).is_some())
+                .collect(),
+            guards: Program::new(&inputs, &guards),
+            actions: model.events.iter().map(action).collect(),
+            delays: delayed.iter().map(|value| (value.operands()[0].index(), value.operands()[1])).collect(),
+            forcing: Some(forcing(rates))
+                .filter(|parts| !parts.is_empty())
+                .map(|parts| Program::new(&[Expr::time()], &parts)),
+            starts: Tape::new(&[], &model.states.iter().map(|state| state.start).collect::<Vec<_>>()),
+            frozen_rates: rates.to_vec(),
+            is_regular: OnceLock::new(),
+            speeds: OnceLock::new(),
+            jacobian: OnceLock::new(),
+            taylor_steps: Mutex::default(),
+            own_events,
+            switches,
+            inputs,
+            model,
+        }
+    }
+
+    pub fn dimension(&self) -> usize {
+        self.model.dimension()
+    }
+
+    pub fn start(&self, parameters: &[f64]) -> Vec<f64> {
+        self.starts.evaluate(&[], parameters)
+    }
+
+    /// Compiles the right-hand side now, unless it is so long that a short run is over sooner without.
+    pub fn compile(&self) {
+        self.rates.compile_if_quick();
+    }
+
+    pub fn is_compiled(&self) -> bool {
+        self.rates.is_compiled()
+    }
+
+    /// Whether it is an ordinary differential equation, smooth and with no clock.
+    pub fn is_plain(&self) -> bool {
+        let model = &self.model;
+        !(model.is_map() || model.is_renewal() || model.has(Traits::TIME))
+            && self.inputs.len() == self.dimension() + 1
+            && model.events.is_empty()
+    }
+
+    /// Whether the rates are smooth where species vanish, so that 1e-100 can stand in for anything smaller.
+    pub(super) fn is_regular(&self) -> bool {
+        *self.is_regular.get_or_init(|| {
+            let species = self.model.states.iter().filter(|state| state.is_species);
+            let absent = species.map(|state| (state.symbol, Expr::zero())).collect();
+            let varying = symbolic::parts(&self.frozen_rates, |part| part.has(Traits::STATE));
+            let delicate: Vec<_> = (varying.into_iter())
+                .filter_map(|part| match part.node() {
+                    Node::Power([base, exponent]) if exponent.as_integer().is_none_or(|power| power < 0) => Some(*base),
+                    Node::Call(Function::Ln | Function::Log10, arguments) => Some(arguments[0]),
+                    _ => None,
+                })
+                .collect();
+            symbolic::substitute(&delicate, &absent).iter().all(|base| !base.is_zero() && !base.is_undefined())
+        })
+    }
+
+    /// How fast each switch's guard changes along the flow.
+    pub(super) fn speeds(&self) -> &Arc<Program> {
+        self.speeds.get_or_init(|| {
+            let speed = |switch: &Switch| {
+                let states = symbolic::symbols(&[switch.guard], Kind::State).into_iter();
+                let along = states.map(|state| switch.guard.derivative(state) * self.frozen_rates[state.index()]);
+                Expr::sum(along.chain([switch.guard.derivative(Expr::time())]))
+            };
+            Program::new(&self.inputs, &self.switches.iter().map(speed).collect::<Vec<_>>())
+        })
+    }
+
+    pub(super) fn jacobian(&self) -> &Jacobian {
+        self.jacobian.get_or_init(|| {
+            let mut pattern: Vec<_> = (0..self.dimension()).map(|state| (state, state)).collect();
+            for (row, &rate) in self.frozen_rates.iter().enumerate() {
+                let columns = symbolic::symbols(&[rate], Kind::State).into_iter().map(Expr::index);
+                pattern.extend(columns.filter(|&column| column != row).map(|column| (row, column)));
+            }
+            let entry = |&(row, column): &(usize, usize)| self.frozen_rates[row].derivative(self.inputs[column]);
+            let program = Program::new(&self.inputs, &pattern.iter().map(entry).collect::<Vec<_>>());
+            if self.is_compiled() {
+                program.compile_if_quick();
+            }
+            Jacobian { factors: SparseLu::new(self.dimension(), &pattern), pattern, program }
+        })
+    }
+
+    pub(super) fn taylor_step(&self, order: usize, dense: bool) -> Arc<Program> {
+        let mut known = self.taylor_steps.lock().unwrap_or_else(PoisonError::into_inner);
+        let build = || Program::from_tape(series::taylor_step(&self.rates.tape, order, dense));
+        known.entry((order, dense)).or_insert_with(build).clone()
+    }
+}
+
+fn forcing(rates: &[Expr]) -> Vec<Expr> {
+    let mut parts = symbolic::parts(rates, |part| part.has(Traits::TIME));
+    parts.retain(|part| {
+        !part.has(Traits::STATE) && !part.has(Traits::LOCAL) && matches!(part.node(), Node::Call(..) | Node::Power(_))
+    });
+    parts
+}

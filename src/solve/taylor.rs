@@ -1,0 +1,56 @@
+//! A Taylor method whose whole step, with the choice of its size, is compiled for the model.
+
+use super::field::Field;
+use super::method::{Attempt, Trial};
+use super::step::Step;
+use super::tolerance::FLOOR;
+use crate::compile::Kernel;
+
+pub struct Taylor {
+    kernel: Kernel,
+    inputs: Vec<f64>,
+    outputs: Vec<f64>,
+    pub order: usize,
+}
+
+/// The order that makes the work for a given span least (Jorba and Zou 2005), raised a little for each step's overhead.
+pub fn order_for(tolerance: f64) -> usize {
+    (-tolerance.ln() / 2.0).ceil().clamp(4.0, 20.0) as usize + 2
+}
+
+impl Taylor {
+    pub fn new(field: &Field, tolerance: f64) -> Self {
+        let order = order_for(tolerance);
+        let program = field.system.taylor_step(order, true);
+        program.compile();
+        let mut inputs = vec![FLOOR; program.tape.inputs];
+        inputs[field.inputs.len() + 2] = tolerance;
+        Self {
+            kernel: program.kernel(&field.parameters),
+            inputs,
+            outputs: vec![0.0; program.tape.outputs.len()],
+            order,
+        }
+    }
+
+    /// Takes a step of its own choosing, of at most `room`. The size in `attempt` is only its unit of time.
+    #[inline]
+    pub fn attempt(&mut self, field: &Field, attempt: &Attempt, room: f64, next: &mut [f64]) -> Trial {
+        let (states, held) = (next.len(), field.inputs.len());
+        for (index, input) in self.inputs[..held].iter_mut().enumerate() {
+            *input = if index < states { attempt.point[index] } else { field.inputs[index] };
+        }
+        (self.inputs[states], self.inputs[held], self.inputs[held + 1]) = (attempt.time, attempt.size, room);
+        self.kernel.run(&self.inputs, &mut self.outputs);
+        next.iter_mut().zip(&self.outputs).for_each(|(next, output)| *next = *output);
+        let size = self.outputs[states];
+        Trial { size: if size > room * (1.0 - 1e-15) { room } else { size }, error: 0.0, stretch: 1.0 }
+    }
+
+    pub fn interpolate(&self, step: &mut Step) {
+        let states = step.logarithmic.len();
+        step.unit = self.inputs[self.inputs.len() - states - 3];
+        step.coefficients.clear();
+        step.coefficients.extend(&self.outputs[states + 1..]);
+    }
+}

@@ -1,0 +1,60 @@
+//! How much error each coordinate may take in a step. It is relative to the state's own size, however small.
+
+use maryada::{EnclosureOps, IntervalOps};
+
+use super::field::{Coordinate, Field};
+use crate::compile::Interval;
+
+/// A state that starts at 0 has no size to be relative to until it passes this.
+pub const FLOOR: f64 = 1e-100;
+
+pub struct Tolerance {
+    pub asked: f64,
+    relative: Vec<f64>,
+    pub absolute: Vec<f64>,
+    /// The rounding error in each rate, where it is so large that no step could meet the tolerance.
+    pub noise: Vec<f64>,
+}
+
+impl Tolerance {
+    pub fn new(asked: f64, chart: &[Coordinate]) -> Self {
+        let is_logarithm = || chart.iter().map(|coordinate| *coordinate == Coordinate::Logarithm);
+        Self {
+            asked,
+            relative: is_logarithm()
+                .map(|is_logarithm| if is_logarithm { 4.0 * f64::EPSILON } else { asked })
+                .collect(),
+            absolute: is_logarithm().map(|is_logarithm| if is_logarithm { asked } else { asked * FLOOR }).collect(),
+            noise: vec![0.0; chart.len()],
+        }
+    }
+
+    /// `span` is the time over which an error in the rate builds up.
+    #[inline]
+    pub fn allowed(&self, state: usize, before: f64, after: f64, span: f64) -> f64 {
+        let size = if before.abs() > after.abs() { before.abs() } else { after.abs() };
+        self.relative[state] * size + self.absolute[state] + self.noise[state] * span
+    }
+
+    /// Finds the rates that are a small difference of large terms, such as `N - S - R` when nobody is infected.
+    pub fn measure_noise(&mut self, field: &mut Field, time: f64, point: &[f64], step: f64) {
+        let system = field.system;
+        if system.per_capita.iter().all(|per_capita| *per_capita) {
+            return;
+        }
+        field.load(time, point);
+        let blurred = |(index, &input): (usize, &f64)| {
+            let is_mode = (point.len() + 1..point.len() + 1 + system.switches.len()).contains(&index);
+            if is_mode || input == 0.0 { input.into() } else { Interval::new(input.next_down(), input.next_up()) }
+        };
+        let inputs: Vec<_> = field.inputs.iter().enumerate().map(blurred).collect();
+        let parameters: Vec<_> = field.parameters.iter().map(Interval::from).collect();
+        for (state, rate) in system.rates.tape.evaluate(&inputs, &parameters).into_iter().enumerate() {
+            let density = if field.chart[state] == Coordinate::Logarithm { field.inputs[state] } else { 1.0 };
+            let noise = 4.0 * rate.wid() / density;
+            let matters = noise * step > 0.1 * self.allowed(state, point[state], point[state], 0.0);
+            let is_sound = noise.is_finite() && density > FLOOR && !system.per_capita[state];
+            self.noise[state] = if matters && is_sound { noise } else { 0.0 };
+        }
+    }
+}

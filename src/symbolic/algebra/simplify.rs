@@ -1,0 +1,63 @@
+//! Whole-expression tools: the shortest form found, derivatives fit to print, and undoing an exponential.
+
+use super::write::length;
+use super::{Algebra, Budget, Ring};
+use crate::symbolic::{Expr, Function, Node, Traits};
+
+/// The factored form, or `expr` itself if that is shorter or the budget runs out.
+pub fn simplified(expr: Expr, budget: &Budget) -> Expr {
+    let factored = || -> Algebra<Expr> {
+        let ring = Ring::new(&[], &[expr], budget);
+        ring.expr(&ring.factored(&ring.fraction(expr)?)?)
+    };
+    match expr.node() {
+        Node::Call(Function::If, parts) => {
+            expr.with_operands(vec![parts[0], simplified(parts[1], budget), simplified(parts[2], budget)])
+        }
+        _ if expr.size() > 2000 || budget.is_spent() => expr,
+        _ => factored().ok().filter(|&factored| length(factored) < length(expr)).unwrap_or(expr),
+    }
+}
+
+/// A derivative taken and shortened one term at a time, since each term of a model is one process.
+pub fn tidy_derivative(expr: Expr, by: Expr, budget: &Budget) -> Expr {
+    let of_term = |term: Expr| {
+        let (varying, steady): (Vec<_>, Vec<_>) = term.factors().into_iter().partition(|factor| factor.contains(by));
+        let slope = match varying[..] {
+            [] => return Expr::zero(),
+            [sum] if sum.terms().len() > 1 && sum != expr => tidy_derivative(sum, by, budget),
+            _ => Expr::product(varying).derivative(by),
+        };
+        if slope.size() <= 3 {
+            return Expr::product(steady) * slope;
+        }
+        let steady = Expr::product(steady);
+        let forms = [slope, simplified(slope, budget), spread(slope)].map(|slope| steady * slope);
+        let all = forms.into_iter().chain([spread(forms[2]), simplified(forms[0], budget)]);
+        all.min_by_key(|&form| length(form)).unwrap_or(slope)
+    };
+    if expr.size() > 2000 || budget.is_spent() {
+        return expr.derivative(by);
+    }
+    Expr::sum(expr.terms().into_iter().map(of_term))
+}
+
+/// Multiplies out the terms that have just one sum among their factors.
+fn spread(expr: Expr) -> Expr {
+    Expr::sum(expr.terms().into_iter().map(|term| {
+        let (sums, others): (Vec<_>, Vec<_>) = term.factors().into_iter().partition(|factor| factor.terms().len() > 1);
+        let others = Expr::product(others);
+        if let [sum] = sums[..] { Expr::sum(sum.terms().into_iter().map(|part| part * others)) } else { term }
+    }))
+}
+
+/// If `atom` is an exponential, a logarithm or a power, an expression without it that has the sign of `atom - level`;
+/// for a power, the sign is that times the exponent's. An exponential or a power needs `level` to be positive.
+pub fn isolate(atom: Expr, level: Expr) -> Option<Expr> {
+    match atom.node() {
+        Node::Call(Function::Exp, argument) => Some(argument[0] - level.apply(Function::Ln)),
+        Node::Call(Function::Ln, argument) => Some(argument[0] - level.apply(Function::Exp)),
+        Node::Power([base, exponent]) if !exponent.has(Traits::VARYING) => Some(*base - level.pow(exponent.powi(-1))),
+        _ => None,
+    }
+}

@@ -1,0 +1,120 @@
+//! Turns fractions back into expressions, arranged as a person would: `K*(c*e - m) - a*m`.
+
+use num_traits::{One, Signed};
+use polycore::Monomial;
+
+use super::ring::same;
+use super::{Algebra, Fraction, Poly, Ring};
+use crate::symbolic::Expr;
+use crate::symbolic::number::Rational;
+
+/// Polynomials with more terms are grouped by their commonest variable alone, without a search for the best.
+const SEARCHED: usize = 12;
+
+impl Ring<'_> {
+    pub fn expr(&self, fraction: &Fraction) -> Algebra<Expr> {
+        let mut coefficient = fraction.coefficient.clone();
+        let mut factors = Vec::new();
+        for (factor, power) in &fraction.factors {
+            let (multiple, expr) = self.spell(factor)?;
+            coefficient /= multiple.pow(*power);
+            factors.push((expr, *power));
+        }
+        // A minus in front is better spent turning a difference round.
+        let is_difference =
+            |(expr, power): &&mut (Expr, i32)| power % 2 != 0 && expr.terms().iter().any(|term| term.looks_negative());
+        if coefficient.is_negative()
+            && let Some((expr, _)) = factors.iter_mut().filter(is_difference).max_by_key(|(_, power)| power.signum())
+        {
+            (*expr, coefficient) = (positive_first(expr.terms().into_iter().map(|term| -term).collect()), -coefficient);
+        }
+        Ok(Expr::product(factors.into_iter().map(|(expr, power)| expr.powi(power)).chain([Expr::number(coefficient)])))
+    }
+
+    /// From now on, writes `factor` with this sign.
+    pub fn orient(&self, factor: &Poly, is_positive: bool) -> Algebra<()> {
+        let (multiple, expr) = self.spell(factor)?;
+        if multiple.is_positive() != is_positive {
+            let turned = positive_first(expr.terms().into_iter().map(|term| -term).collect());
+            self.spellings.borrow_mut().insert(0, (factor.clone(), -multiple, turned));
+        }
+        Ok(())
+    }
+
+    /// An expression, and what multiple of `factor` it is.
+    pub(super) fn spell(&self, factor: &Poly) -> Algebra<(Rational, Expr)> {
+        if let Some(known) = self.spelling(factor) {
+            return Ok(known);
+        }
+        let expr = self.grouped(factor)?;
+        self.spellings.borrow_mut().push((factor.clone(), Rational::one(), expr));
+        Ok((Rational::one(), expr))
+    }
+
+    fn spelling(&self, factor: &Poly) -> Option<(Rational, Expr)> {
+        let spellings = self.spellings.borrow();
+        spellings.iter().find(|(known, ..)| same(known, factor)).map(|(_, multiple, expr)| (multiple.clone(), *expr))
+    }
+
+    /// As a sum of powers of one variable, the highest first.
+    pub fn expr_in(&self, poly: &Poly, variable: usize) -> Algebra<Expr> {
+        let mut terms = Vec::new();
+        for (degree, coefficient) in self.coefficients(poly, variable).iter().enumerate().rev() {
+            terms.push(self.expr(&self.factor(coefficient)?)? * self.atoms[variable].powi(degree as i32));
+        }
+        Ok(Expr::sum(terms))
+    }
+
+    pub fn expanded(&self, poly: &Poly) -> Expr {
+        let term = |(monomial, coefficient): &(Monomial, Rational)| {
+            let powers = self.atoms.iter().zip(monomial.exps()).filter(|(_, power)| **power > 0);
+            Expr::product(
+                powers.map(|(atom, &power)| atom.powi(power as i32)).chain([Expr::number(coefficient.clone())]),
+            )
+        };
+        positive_first(poly.terms.iter().map(term).collect())
+    }
+
+    /// The shortest way found to write a polynomial that does not factor.
+    fn grouped(&self, poly: &Poly) -> Algebra<Expr> {
+        let uses = |variable: usize| poly.terms.iter().filter(|(monomial, _)| monomial.exps()[variable] > 0).count();
+        let mut shared: Vec<_> =
+            self.variables(poly).filter(|&variable| (2..poly.terms.len()).contains(&uses(variable))).collect();
+        shared.sort_by_key(|&variable| std::cmp::Reverse(uses(variable)));
+        shared.truncate(if poly.terms.len() <= SEARCHED { 4 } else { 1 });
+        let familiar: Vec<_> = self.spellings.borrow().iter().map(|(.., expr)| *expr).collect();
+        // Of two as short, the one made of sums already seen reads more easily.
+        let cost = |expr: Expr| {
+            let seen = expr.terms().into_iter().flat_map(Expr::factors).filter(|factor| familiar.contains(factor));
+            2 * length(expr) - seen.count()
+        };
+        let mut best = self.expanded(poly);
+        for variable in shared {
+            self.budget.spend(8 * poly.terms.len())?;
+            let (with, without) = poly.terms.iter().cloned().partition(|(monomial, _)| monomial.exps()[variable] > 0);
+            let remembered = self.spellings.borrow().len();
+            let [with, without] = [with, without].map(|terms| self.expr(&self.factor(&self.poly(terms))?));
+            self.spellings.borrow_mut().truncate(remembered);
+            let candidate = positive_first((with? + without?).terms());
+            if cost(candidate) < cost(best) {
+                best = candidate;
+            }
+        }
+        Ok(best)
+    }
+}
+
+/// Roughly the characters that a formula takes, were every name one letter.
+pub fn length(expr: Expr) -> usize {
+    match expr.operands() {
+        _ if expr.size() > 10_000 => expr.size(),
+        _ if expr.as_integer() == Some(-1) => 0,
+        [] => 2,
+        operands => operands.iter().map(|&part| length(part)).sum::<usize>() + usize::from(expr.terms().len() > 1),
+    }
+}
+
+pub fn positive_first(mut terms: Vec<Expr>) -> Expr {
+    terms.sort_by_key(|term| term.looks_negative());
+    Expr::sum(terms)
+}

@@ -1,0 +1,65 @@
+//! Exact derivatives.
+
+use super::walk::{Substitution, parts};
+use super::{Expr, Function, Node};
+
+impl Expr {
+    /// The derivative by a symbol or by a delayed value. At a jump it is that of the piece in force.
+    pub fn derivative(self, by: Expr) -> Expr {
+        let mut slopes = Substitution::default();
+        // A delayed value is a variable of its own, whatever state it recalls.
+        let enter =
+            |part: Expr| part.may_share_symbols(by) && (part == by || part.as_call(Function::Delayed).is_none());
+        for part in parts(&[self], enter) {
+            let slope = if part == by { Expr::one() } else { chain_rule(part, &slopes) };
+            if !slope.is_zero() {
+                slopes.insert(part, slope);
+            }
+        }
+        slopes.get(&self).copied().unwrap_or_else(Expr::zero)
+    }
+}
+
+/// The derivative of `expr`, given those of its operands that are not zero.
+fn chain_rule(expr: Expr, slopes: &Substitution) -> Expr {
+    let operands = expr.operands();
+    let slope = |index: usize| slopes.get(&operands[index]).copied().unwrap_or_else(Expr::zero);
+    let changing = || operands.iter().enumerate().filter_map(|(index, operand)| Some((index, *slopes.get(operand)?)));
+    match expr.node() {
+        _ if changing().next().is_none() => Expr::zero(),
+        Node::Number(..) | Node::Symbol(_) => Expr::zero(),
+        Node::Sum(_) => Expr::sum(changing().map(|(_, slope)| slope)),
+        Node::Product(factors) => Expr::sum(changing().map(|(changed, slope)| {
+            Expr::product(
+                factors.iter().enumerate().map(|(index, &factor)| if index == changed { slope } else { factor }),
+            )
+        })),
+        Node::Power([base, exponent]) => {
+            let by_base = match base.node() {
+                // Keeping `(K/x)^g` whole lets it gather with the other terms.
+                Node::Product(_) => Expr::product([*exponent, expr, slope(0) / *base]),
+                _ => Expr::product([*exponent, base.pow(*exponent - Expr::one()), slope(0)]),
+            };
+            if slope(1).is_zero() { by_base } else { by_base + expr * base.apply(Function::Ln) * slope(1) }
+        }
+        Node::Call(function, _) => {
+            let (one, argument) = (Expr::one(), operands[0]);
+            let choose = |condition, yes, no| Expr::call(Function::If, [condition, yes, no]);
+            match function {
+                Function::Exp => expr * slope(0),
+                Function::Ln => slope(0) / argument,
+                Function::Log10 => slope(0) / (argument * Expr::integer(10).apply(Function::Ln)),
+                Function::Sin => argument.apply(Function::Cos) * slope(0),
+                Function::Cos => -argument.apply(Function::Sin) * slope(0),
+                Function::Tan => (one + expr.powi(2)) * slope(0),
+                Function::Tanh => (one - expr.powi(2)) * slope(0),
+                Function::Abs => choose(argument.less(Expr::zero()), -slope(0), slope(0)),
+                Function::Min => choose(argument.less(operands[1]), slope(0), slope(1)),
+                Function::Max => choose(argument.less(operands[1]), slope(1), slope(0)),
+                Function::If => choose(argument, slope(1), slope(2)),
+                Function::Integral => expr.with_operands(vec![argument, operands[1], operands[2], slope(3)]),
+                _ => Expr::zero(),
+            }
+        }
+    }
+}

@@ -1,0 +1,79 @@
+//! Exact rational numbers, and their decimal spelling.
+
+use num_bigint::BigInt;
+use num_integer::Integer;
+use num_traits::{One, Signed, ToPrimitive, Zero};
+
+pub type Rational = num_rational::BigRational;
+
+const MAX_DIGITS: usize = 1000;
+
+/// The exact value of a decimal literal, if a double can come near it.
+pub fn parse_decimal(text: &str) -> Option<(Rational, f64)> {
+    let plain;
+    let text = if text.is_ascii() {
+        text
+    } else {
+        plain = text.replace(|c: char| !c.is_ascii(), "-");
+        &plain
+    };
+    let value: f64 = text.parse().ok().filter(|value: &f64| value.is_finite() && text.len() <= MAX_DIGITS)?;
+    let (mantissa, exponent) = text.split_once(['e', 'E']).unwrap_or((text, "0"));
+    let digits = || mantissa.bytes().filter(u8::is_ascii_digit).map(|digit| digit - b'0');
+    if value == 0.0 {
+        return digits().all(|digit| digit == 0).then(|| (Rational::zero(), 0.0));
+    }
+    let decimals = mantissa.split_once('.').map_or(0, |(_, fraction)| fraction.len());
+    let exponent = exponent.parse::<i32>().ok()? - decimals as i32;
+    // Most literals fit machine words, where reducing the fraction is far cheaper.
+    let small = digits().try_fold(0u128, |sum, digit| sum.checked_mul(10)?.checked_add(digit.into()));
+    let size = match (small, 10u128.checked_pow(exponent.unsigned_abs())) {
+        (Some(mut numerator), Some(mut denominator)) if exponent <= 0 => {
+            for prime in [2, 5] {
+                while denominator % prime == 0 && numerator % prime == 0 {
+                    (numerator, denominator) = (numerator / prime, denominator / prime);
+                }
+            }
+            Rational::new_raw(numerator.into(), denominator.into())
+        }
+        _ => {
+            let whole = digits().fold(BigInt::zero(), |sum, digit| sum * 10 + digit);
+            Rational::from(whole) * integer(10).pow(exponent)
+        }
+    };
+    Some((if value < 0.0 { -size } else { size }, value))
+}
+
+pub fn integer(value: i64) -> Rational {
+    Rational::from(BigInt::from(value))
+}
+
+pub fn to_float(number: &Rational) -> f64 {
+    number.to_f64().unwrap_or(f64::NAN)
+}
+
+/// The size of the numerator and denominator together.
+pub fn bits(number: &Rational) -> u64 {
+    number.numer().bits() + number.denom().bits()
+}
+
+/// The exact `degree`th root of a number that is not negative, if it is rational.
+pub fn root(number: &Rational, degree: u32) -> Option<Rational> {
+    let exact = |whole: &BigInt| Some(whole.nth_root(degree)).filter(|root| root.pow(degree) == *whole);
+    if number.is_negative() { None } else { Some(Rational::new_raw(exact(number.numer())?, exact(number.denom())?)) }
+}
+
+/// The digits of a positive number and their power of ten, if its decimal expansion ends.
+pub fn decimal_digits(number: &Rational) -> Option<(String, i64)> {
+    let (mut scaled, mut exponent) = (number.clone(), 0);
+    while !scaled.is_integer() {
+        if scaled.denom().gcd(&10.into()).is_one() {
+            return None;
+        }
+        scaled *= integer(10);
+        exponent -= 1;
+    }
+    let digits = scaled.numer().to_string();
+    let significant = digits.trim_end_matches('0');
+    Some((significant.into(), exponent + (digits.len() - significant.len()) as i64))
+}
