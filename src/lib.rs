@@ -4,11 +4,14 @@ mod cli;
 mod compile;
 mod interrupt;
 mod model;
+mod repl;
 mod report;
 mod runner;
 mod solve;
 mod symbolic;
 mod syntax;
+
+const STACK: usize = 64 << 20;
 
 /// The `ppm` program. It is not part of the API.
 #[doc(hidden)]
@@ -19,10 +22,8 @@ pub fn main() -> std::process::ExitCode {
 /// Formulas are walked by recursion, which at the limit on nesting needs more stack than some systems give a thread.
 fn with_deep_stack<T: Send>(work: impl FnOnce() -> T + Send) -> T {
     std::thread::scope(|scope| {
-        let worker = std::thread::Builder::new()
-            .stack_size(64 << 20)
-            .spawn_scoped(scope, work)
-            .expect("a thread can be started");
+        let worker =
+            std::thread::Builder::new().stack_size(STACK).spawn_scoped(scope, work).expect("a thread can be started");
         worker.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
     })
 }

@@ -107,7 +107,7 @@ fn solve(model: &Model, piece: &Piece, jacobian: &hurwitz::Jacobian, budget: &Bu
     loop {
         let Some(plainer) = piece.simplified(model, budget)? else { return Ok(Vec::new()) };
         piece = plainer;
-        let ring = Ring::new(&unknowns, &piece.equations, budget);
+        let ring = Ring::new(&unknowns, &piece.equations, budget).oriented_by(|atom| model.value_of(atom));
         if !ring.atoms[unknowns.len()..].iter().any(|atom| atom.has(Traits::STATE)) {
             break;
         }
@@ -126,7 +126,8 @@ fn solve(model: &Model, piece: &Piece, jacobian: &hurwitz::Jacobian, budget: &Bu
             .chain(guards)
             .for_each(|expr| *expr = expr.replace(unknown, value));
     }
-    let ring = Ring::new(&unknowns, &[piece.equations.clone(), piece.nonzero.clone()].concat(), budget);
+    let ring = Ring::new(&unknowns, &[piece.equations.clone(), piece.nonzero.clone()].concat(), budget)
+        .oriented_by(|atom| model.value_of(atom));
     let facts = Facts::new(&ring, &steady::signs(model));
     let numerators =
         |exprs: &[Expr]| exprs.iter().map(|&expr| ring.numerator(&ring.fraction(expr)?)).collect::<Algebra<Vec<_>>>();

@@ -61,6 +61,13 @@ impl Dynamics {
         }
     }
 
+    /// For a map: the next generation itself in place of the change, which would lose a crash to rounding.
+    pub fn of_next_generation(model: &Model, varied: &[usize]) -> Self {
+        let mut model = model.clone();
+        model.states.iter_mut().for_each(|state| state.form = crate::model::Form::Derivative);
+        Self::new(&model, varied)
+    }
+
     pub fn dimension(&self) -> usize {
         self.model.dimension()
     }
@@ -135,10 +142,7 @@ impl Evaluator<'_> {
                 false => coordinate,
             };
         }
-        self.kernel.run(&self.state, &mut self.outputs);
-        if !self.outputs.iter().all(|output| output.is_finite()) {
-            self.outputs = self.wide_outputs().1.iter().map(Wide::approximate).collect();
-        }
+        self.run();
         let divisor = |row: usize| {
             if dynamics.per_capita[row] || !dynamics.is_species(row) || self.state[row] == 0.0 {
                 None
@@ -158,6 +162,26 @@ impl Evaluator<'_> {
                 self.rates[row] /= divisor;
                 self.slopes[(row, row)] -= self.rates[row];
             }
+        }
+    }
+
+    /// Takes densities, of either sign, and gives the rates per head where there are any, and their derivatives by densities.
+    pub fn evaluate_plainly(&mut self, state: &[f64]) {
+        self.state.copy_from_slice(state);
+        self.run();
+        self.rates.copy_from_slice(&self.outputs[..state.len()]);
+        self.slopes.entries.fill(0.0);
+        self.dynamics
+            .pattern
+            .iter()
+            .zip(&self.outputs[state.len()..])
+            .for_each(|(&place, &slope)| self.slopes[place] = slope);
+    }
+
+    fn run(&mut self) {
+        self.kernel.run(&self.state, &mut self.outputs);
+        if !self.outputs.iter().all(|output| output.is_finite()) {
+            self.outputs = self.wide_outputs().1.iter().map(Wide::approximate).collect();
         }
     }
 

@@ -4,9 +4,9 @@
 use num_traits::One;
 
 use super::stability::eigenvalues;
-use super::{square, steady};
+use super::steady;
 use crate::model::Model;
-use crate::solve::linear::{Matrix, dot};
+use crate::solve::linear::{Matrix, dot, extend_basis, rejection};
 use crate::symbolic::algebra::{Algebra, Budget, Fraction, Ring, length, null_space, simplified};
 use crate::symbolic::number::Rational;
 use crate::symbolic::{Expr, Function, Traits};
@@ -34,6 +34,34 @@ impl Invariant {
             || self.expression.substitute(&model.states.iter().map(|state| (state.symbol, state.start)).collect());
         self.expression - self.relaxation.map_or_else(at_start, |(limit, _)| limit)
     }
+}
+
+/// Those that hold for all values of the constants, and any more that hold only at the present ones.
+#[derive(Default)]
+pub struct Invariants {
+    pub general: Vec<Invariant>,
+    pub particular: Vec<Invariant>,
+    pub is_finished: bool,
+}
+
+/// `now` is what [`find_now`] gave.
+pub fn all(model: &Model, now: &[Invariant]) -> Invariants {
+    let general = find(model);
+    let (is_finished, general) = (general.is_ok(), general.unwrap_or_default());
+    let particular = independent(model, [&general, now].concat()).split_off(general.len());
+    Invariants { general, particular, is_finished }
+}
+
+/// Those that hold whatever the values of the `varied` constants, with the others as they are.
+pub fn find_varying(model: &Model, varied: &[usize]) -> Vec<Invariant> {
+    let model = model.unlinked();
+    let fixed = model
+        .constants
+        .iter()
+        .enumerate()
+        .filter(|(index, _)| !varied.contains(index))
+        .map(|(_, constant)| (constant.symbol, constant.exact));
+    find_for(&model, &crate::symbolic::substitute(&changes(&model), &fixed.collect())).unwrap_or_default()
 }
 
 /// Independent invariants that hold for all values of the constants with their present signs.
@@ -150,18 +178,13 @@ fn neatest(ring: &Ring, weights: &[Fraction], functions: &[Expr]) -> Algebra<[Ex
     Ok(forms[0])
 }
 
-pub fn independent(model: &Model, mut invariants: Vec<Invariant>) -> Vec<Invariant> {
+fn independent(model: &Model, mut invariants: Vec<Invariant>) -> Vec<Invariant> {
     let state: Vec<_> = super::newton::spread(3, model.dimension()).map(|share| 0.5 + share).collect();
     let mut basis: Vec<Vec<f64>> = Vec::new();
     invariants.retain(|invariant| {
         let gradient: Vec<_> =
             invariant.gradient(model).into_iter().map(|slope| model.value_at(slope, &state)).collect();
-        let rest = basis.iter().fold(gradient.clone(), |rest, known| {
-            crate::solve::linear::moved(&rest, known, -dot(&rest, known) / dot(known, known))
-        });
-        let is_new = dot(&rest, &rest) > 1e-26 * dot(&gradient, &gradient);
-        basis.extend(is_new.then_some(rest));
-        is_new
+        extend_basis(&mut basis, &gradient, 1e-13)
     });
     invariants
 }
@@ -224,16 +247,15 @@ fn is_extreme(model: &Model, integrals: &[Expr], normals: &[Vec<f64>], state: &[
         let curvature = Matrix::from_fn(size, size, |i, j| {
             model.value_at(slopes[i].derivative(states[j]), state) * unit(i) * unit(j)
         });
-        let values =
-            eigenvalues(&square::map(&(0..size).map(|row| curvature.row(row).to_vec()).collect(), |entry| *entry));
+        let values = eigenvalues(&curvature.to_rows());
         let (highest, lowest) = (values[0].re, values[size - 1].re);
         // At an isolated equilibrium the gradient of an integral vanishes, unless the Jacobian is singular.
         let gradient: Vec<_> = (0..size).map(|index| model.value_at(slopes[index], state) * unit(index)).collect();
-        let scaled: Vec<Vec<_>> =
-            normals.iter().map(|normal| (0..size).map(|index| normal[index] * unit(index)).collect()).collect();
-        let rest = (0..50).flat_map(|_| &scaled).fold(gradient, |rest, normal| {
-            crate::solve::linear::moved(&rest, normal, -dot(&rest, normal) / dot(normal, normal))
-        });
+        let mut basis = Vec::new();
+        for normal in normals {
+            extend_basis(&mut basis, &(0..size).map(|index| normal[index] * unit(index)).collect::<Vec<_>>(), 1e-13);
+        }
+        let rest = rejection(&gradient, &basis);
         let least = highest.abs().min(lowest.abs());
         highest * lowest > 0.0
             && least > 1e-9 * highest.abs().max(lowest.abs())

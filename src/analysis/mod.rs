@@ -1,16 +1,28 @@
 //! A model to what can be said of it: equilibria, stability, scaling, invariants, cycles, outcomes and bifurcations.
 //! Knows nothing of how results are shown.
 
+mod affine;
+pub mod bifurcation;
+pub mod check;
 pub mod closed_form;
 pub mod dynamics;
 pub mod equilibria;
+pub mod extremes;
 pub mod interactions;
 pub mod invariants;
+pub mod lyapunov;
 mod newton;
+pub mod no_cycles;
 mod numbers;
+pub mod periodic;
+pub mod portrait;
+pub mod range;
 pub mod scaling;
+pub mod series;
 pub mod span;
 mod square;
 pub mod stability;
 pub mod steady;
 pub mod study;
+pub mod survey;
+pub mod sweep;

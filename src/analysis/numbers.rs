@@ -117,6 +117,12 @@ impl<T: Scalar> Wave<T> {
     }
 }
 
+impl Wave<f64> {
+    pub fn from_complex(value: num_complex::Complex64) -> Self {
+        Self { real: value.re, imaginary: value.im, frequency_squared: Some(1.0) }
+    }
+}
+
 /// Functions are applied only to the real point about which a series is taken.
 impl<T: Scalar> Scalar for Wave<T> {
     fn literal(number: Expr) -> Self {

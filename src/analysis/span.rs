@@ -93,11 +93,22 @@ pub fn last_appointment(model: &Model) -> f64 {
     let moments = named.map(|part| {
         -1.5 * model.value_of(part.replace(Expr::time(), Expr::zero())) / model.value_of(part.derivative(Expr::time()))
     });
+    let repeats =
+        symbolic::parts(&exprs, |part| part.has(Traits::TIME)).into_iter().filter_map(|part| match part.node() {
+            symbolic::Node::Call(symbolic::Function::Floor, argument) => {
+                Some(4.0 / model.value_of(argument[0].derivative(Expr::time())).abs())
+            }
+            symbolic::Node::Call(symbolic::Function::Sin | symbolic::Function::Cos, argument) => {
+                Some(25.0 / model.value_of(argument[0].derivative(Expr::time())).abs())
+            }
+            _ => None,
+        });
     let delays = symbolic::parts(&exprs, |part| part.has(Traits::DELAY))
         .into_iter()
         .filter_map(|part| part.as_call(symbolic::Function::Delayed));
     events
         .chain(moments)
+        .chain(repeats)
         .chain(delays.map(|parts| 4.0 * model.value_of(parts[1])))
         .filter(|time| time.is_finite())
         .fold(0.0, f64::max)

@@ -1,10 +1,12 @@
 //! Arguments, the terminal and files. Knows nothing of numerics.
 
+mod extras;
+
 use std::io::{self, BufWriter, IsTerminal};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
-use clap::{Parser, Subcommand};
+use clap::{CommandFactory, Parser, Subcommand};
 
 use crate::model::{Draft, library};
 use crate::runner::{self, Command, Console, Fault};
@@ -15,7 +17,7 @@ use crate::syntax::{Source, did_you_mean};
 #[command(name = "ppm", version, after_help = EXAMPLES)]
 struct Arguments {
     #[command(subcommand)]
-    action: Action,
+    action: Option<Action>,
 }
 
 const EXAMPLES: &str = "Examples:
@@ -33,6 +35,22 @@ enum Action {
     /// Carry out the commands written in a model's file, or `check` if it has none
     #[command(after_help = "Example:\n  ppm run model.ppm --set K=6")]
     Run(runner::Common),
+    /// Explore at a prompt; plain `ppm` does the same
+    Repl {
+        /// A model to start from
+        model: Option<PathBuf>,
+    },
+    /// List the built-in examples, or print one
+    #[command(after_help = "Example:\n  ppm examples bazykin > mine.ppm")]
+    Examples { name: Option<String> },
+    /// Start a model file, with comments that explain it
+    New {
+        /// [default: model.ppm]
+        file: Option<PathBuf>,
+    },
+    /// Print completions for a shell
+    #[command(after_help = "Example:\n  ppm completions bash > ~/.local/share/bash-completion/completions/ppm")]
+    Completions { shell: clap_complete::Shell },
 }
 
 pub fn main() -> ExitCode {
@@ -54,9 +72,11 @@ pub fn main() -> ExitCode {
         colours_out: has_colour(out_is_terminal),
         colours_err: has_colour(err_is_terminal),
         shows_progress: err_is_terminal,
+        is_conversation: false,
         warned: Vec::new(),
     };
-    match act(arguments.action, &mut console) {
+    let outcome = act(arguments.action.unwrap_or(Action::Repl { model: None }), &mut console);
+    match outcome.and(console.out.flush().map_err(Fault::from)) {
         Ok(()) => ExitCode::SUCCESS,
         Err(fault) => {
             console.report_fault(&fault);
@@ -67,6 +87,17 @@ pub fn main() -> ExitCode {
 
 fn act(action: Action, console: &mut Console) -> Result<(), Fault> {
     match action {
+        Action::Repl { model } => crate::repl::run(model.as_deref(), console),
+        Action::Examples { name } => extras::examples(name.as_deref(), console),
+        Action::New { file } => extras::new(file.as_deref(), console),
+        Action::Completions { shell } => {
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut Arguments::command(), "ppm", &mut script);
+            Ok(console.out.write_all(&script)?)
+        }
+        Action::Command(command) if matches!(&command, Command::Check(check) if check.watch) => {
+            extras::watch(&command, console)
+        }
         Action::Command(command) => {
             let (draft, _) = load(&command.common().model)?;
             let outcome = runner::execute(&command, &draft, console);
@@ -84,7 +115,7 @@ fn act(action: Action, console: &mut Console) -> Result<(), Fault> {
 /// A model and the commands written in it. Faults in those are reported together with the model's own.
 pub fn load(path: &Path) -> Result<(Draft, Vec<Command>), Fault> {
     let name = path.to_string_lossy();
-    let source = match library::find(library::EXAMPLES, &name).or_else(|| library::find(library::MODELS, &name)) {
+    let source = match library::example(&name) {
         _ if name == "-" => Source::read("standard input".into(), None, io::stdin().lock())?,
         Some(example) if !path.is_file() => example,
         _ => Source::open(path).map_err(|fault| {

@@ -69,6 +69,23 @@ impl Draft {
         self.declarations.keys().map(String::as_str)
     }
 
+    pub fn title(&self) -> Option<&str> {
+        self.title.as_deref()
+    }
+
+    /// Whether any expression uses the name, declared or not.
+    pub fn mentions(&self, name: &str) -> bool {
+        let values = self
+            .declarations
+            .values()
+            .filter_map(|(declaration, _)| Some((&declaration.source, declaration.value.as_ref()?)));
+        let mut is_mentioned = false;
+        values.chain(self.dynamic_trees()).for_each(|(source, tree)| {
+            tree.each_name(&source.text, &mut |span| is_mentioned |= source.slice(span) == name)
+        });
+        is_mentioned
+    }
+
     pub fn declaration(&self, name: &str) -> Option<&Declaration> {
         self.declarations.get(name).map(|(declaration, _)| declaration.as_ref())
     }

@@ -29,6 +29,11 @@ pub fn find(shelf: &[(&str, &str)], name: &str) -> Option<Arc<Source>> {
     shelf.iter().find(|(known, _)| *known == name).map(|(name, text)| Source::new(name, text))
 }
 
+/// An example, or else a model of the library.
+pub fn example(name: &str) -> Option<Arc<Source>> {
+    find(EXAMPLES, name).or_else(|| find(MODELS, name))
+}
+
 /// A term as it is called: `holling2(x, a)`.
 pub fn signature(term: &Declaration) -> String {
     let parameters: Vec<_> = term.parameters.iter().map(|parameter| parameter.text.as_str()).collect();

@@ -166,6 +166,39 @@ impl Model {
         })
     }
 
+    pub fn state_named(&self, name: &str) -> Result<usize, Diagnostic> {
+        let names = || self.states.iter().map(|state| state.name);
+        names().position(|own| own == name).ok_or_else(|| {
+            Diagnostic::error(format!("the model has no state called `{name}`")).maybe_help(did_you_mean(name, names()))
+        })
+    }
+
+    /// Frees a setting from any definition, so that compiled code can vary it, and gives its place among the constants.
+    pub fn make_variable(&mut self, setting: Setting) -> usize {
+        match setting {
+            Setting::Constant(index) => {
+                self.constants[index].definition = self.constants[index].exact;
+                index
+            }
+            Setting::Start(state) => {
+                let (index, name, exact) =
+                    (self.constants.len(), self.states[state].name, self.with_values(&[self.states[state].start])[0]);
+                let symbol = Expr::symbol(Kind::Constant, index, name);
+                self.constants.push(Constant { symbol, name, definition: exact, exact, value: exact.approximate() });
+                self.states[state].start = symbol;
+                index
+            }
+        }
+    }
+
+    /// The same model at other values of its independent constants.
+    pub fn at(&self, parameters: &[f64]) -> Model {
+        let mut model = self.clone();
+        let changed = parameters.iter().enumerate().filter(|&(index, &value)| value != self.constants[index].value);
+        changed.for_each(|(index, &value)| model.set(Setting::Constant(index), value));
+        model
+    }
+
     /// Gives a constant or a starting value a number. Constants defined by it follow.
     pub fn set(&mut self, setting: Setting, value: f64) {
         match setting {

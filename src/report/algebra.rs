@@ -8,7 +8,7 @@ use super::rest::continuum_noun;
 use super::words::{self, community, count, list, number, sentence};
 use super::{Block, Document, Report, by_state, merged};
 use crate::analysis::closed_form::{ClosedForm, ClosedForms};
-use crate::analysis::invariants::Invariant;
+use crate::analysis::invariants::{Invariant, Invariants};
 use crate::analysis::scaling::Scaling;
 use crate::model::{Form, Model, State, Trigger};
 use crate::symbolic::{self, Expr, Kind};
@@ -116,12 +116,16 @@ pub fn coordinates(model: &Model, form: &ClosedForm) -> Vec<Line> {
     equations.chain(given.map(|(state, &formula)| text![state.symbol, " = ", formula])).collect()
 }
 
-pub fn condition_line(condition: Option<Expr>) -> Line {
+/// "always exists", "is never stable", "attracts when …".
+pub fn condition_line(verb: &str, condition: Option<Expr>) -> Line {
+    let with = |adverb: &str| {
+        verb.strip_prefix("is ").map_or_else(|| format!("{adverb} {verb}"), |rest| format!("is {adverb} {rest}"))
+    };
     match condition {
-        None => text!["undetermined"],
-        Some(condition) if condition.is_one() => text!["always"],
-        Some(condition) if condition.is_zero() => text!["never"],
-        Some(condition) => text!["when ", condition],
+        None => text![format!("whether it {verb} is undetermined")],
+        Some(condition) if condition.is_one() => text![with("always")],
+        Some(condition) if condition.is_zero() => text![with("never")],
+        Some(condition) => text![format!("{verb} when "), condition],
     }
 }
 
@@ -157,9 +161,8 @@ pub fn closed_forms(model: &Model, found: &ClosedForms, latex: bool) -> Report {
             _ => format!("for any {unknowns}"),
         };
         document.heading(&sentence(model, name), &remark);
-        let stable = if form.dimension == 0 { "is stable " } else { "attracts " };
-        let conditions = [("exists ", Some(form.exists)), (stable, form.stable)]
-            .map(|(verb, condition)| [text![verb], condition_line(condition)].concat());
+        let stable = if form.dimension == 0 { "is stable" } else { "attracts" };
+        let conditions = [condition_line("exists", Some(form.exists)), condition_line(stable, form.stable)];
         document.rows(coordinates(model, form).into_iter().chain(conditions).map(|line| vec![line]).collect());
     }
     if let Some(note) = unfinished(model, found) {
@@ -174,7 +177,7 @@ pub fn closed_forms(model: &Model, found: &ClosedForms, latex: bool) -> Report {
                     Some(condition) if condition.as_number().is_none() => {
                         format!("&\\text{{{verb} when }} {}", condition.latex())
                     }
-                    _ => format!("&\\text{{{verb}: {}}}", super::document::plain(&condition_line(condition))),
+                    _ => format!("&\\text{{{}}}", super::document::plain(&condition_line(verb, condition))),
                 });
             let rows = form.equations.iter().map(|equation| format!("0 &= {}", equation.latex()));
             format!(
@@ -210,13 +213,6 @@ pub fn closed_forms_json(model: &Model, found: &ClosedForms) -> Value {
         "assumptions": assumptions(model),
         "unfinished": unfinished(model, found),
     })
-}
-
-/// Those that hold for all values of the constants, and any more that hold only at the present ones.
-pub struct Invariants {
-    pub general: Vec<Invariant>,
-    pub particular: Vec<Invariant>,
-    pub is_finished: bool,
 }
 
 pub fn add_invariants(document: &mut Document, model: &Model, invariants: &Invariants) {
@@ -318,7 +314,7 @@ pub fn scaling(model: &Model, scaling: &Scaling, latex: bool) -> Report {
     finish(document, json, latex)
 }
 
-fn event_text(model: &Model, event: &crate::model::Event) -> String {
+pub fn event_text(model: &Model, event: &crate::model::Event) -> String {
     let word = match event.trigger {
         Trigger::When => "when",
         Trigger::At => "at",

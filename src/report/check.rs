@@ -1,1 +1,170 @@
-//! todo
+//! The report of `check`: the answer first, then the evidence, with what is proved told from what was found.
+
+use serde_json::json;
+
+use super::algebra::{self, condition_line};
+use super::document::{Line, text};
+use super::words::{label, list, number, sentence};
+use super::{Block, Document, Report, Span, long_run, merged, rest};
+use crate::analysis::check::{Algebra, Groundwork, LongRun};
+use crate::analysis::closed_form::ClosedForm;
+use crate::analysis::closed_form::margin::Margin;
+use crate::analysis::interactions::{Interactions, Relation};
+use crate::model::Model;
+use crate::symbolic::Expr;
+
+/// Longer formulas are left to `equilibria --symbolic`.
+const LONGEST_FORMULA: usize = 72;
+const MAX_FORMS: usize = 5;
+
+pub fn report(model: &Model, groundwork: &Groundwork, long_run: &LongRun, algebra: &Algebra) -> Report {
+    let verdict = long_run::verdict(model, long_run);
+    let mut document = Document(
+        model.title.iter().cloned().map(Block::Title).chain(verdict.iter().cloned().map(Block::Verdict)).collect(),
+    );
+    let equilibria = match &groundwork.study {
+        Ok((_, found)) => {
+            rest::add_brief(&mut document, model, found);
+            rest::to_json(model, found, true)
+        }
+        Err(reason) => {
+            document.heading("Equilibria", "not sought");
+            document.item(text![sentence(model, &rest::why_restless(reason)), "."]);
+            json!({ "equilibria": [], "continua": [], "complete": false, "searched": rest::why_restless(reason) })
+        }
+    };
+    add_conditions(&mut document, model, algebra);
+    if !(algebra.invariants.general.is_empty() && algebra.invariants.particular.is_empty()) {
+        document.heading("Invariants", "exact");
+        algebra::add_invariants(&mut document, model, &algebra.invariants);
+    }
+    long_run::add_cycles(&mut document, model, long_run, 6);
+    let structure = algebra.interactions.iter().flat_map(|found| structure(model, found));
+    let groups = algebra
+        .scaling
+        .iter()
+        .filter(|scaling| scaling.constants > 0)
+        .map(|scaling| text![format!("Without units, {}; `nondim` shows how.", algebra::reduction(scaling))]);
+    let structure: Vec<_> = structure.chain(groups).collect();
+    if !structure.is_empty() {
+        document.heading("Structure", "");
+        structure.into_iter().for_each(|line| document.item(line));
+    }
+    document.push(Block::Footnote(
+        "The outcomes were found numerically; a stable equilibrium is proved so unless the table says otherwise."
+            .into(),
+    ));
+    let more = json!({
+        "title": model.title,
+        "verdict": verdict.iter().map(|line| line.trim()).collect::<Vec<_>>().join(" "),
+        "closed_forms": algebra::closed_forms_json(model, &algebra.forms),
+        "groups": algebra.scaling.as_ref().map(|scaling| scaling.groups.len()),
+    });
+    let parts = [
+        long_run::outcomes_json(model, long_run),
+        equilibria,
+        algebra::invariants_json(&algebra.invariants),
+        long_run::cycles_json(model, long_run),
+        more,
+    ];
+    Report { document, json: merged(parts) }
+}
+
+fn add_conditions(document: &mut Document, model: &Model, algebra: &Algebra) {
+    let names = algebra::form_names(model, &algebra.forms.forms);
+    let has_condition = |form: &ClosedForm| {
+        [Some(form.exists), form.stable].into_iter().flatten().any(|condition| condition.as_number().is_none())
+    };
+    let is_relevant = |form: &ClosedForm| {
+        !form.present.contains(&false) || form.existence_margin(model).is_some_and(|margin| margin.holds)
+    };
+    let forms: Vec<_> =
+        algebra.forms.forms.iter().zip(names).filter(|(form, _)| has_condition(form) && is_relevant(form)).collect();
+    let unfinished = algebra::unfinished(model, &algebra.forms);
+    if forms.is_empty() && unfinished.is_none() {
+        return;
+    }
+    document.heading("Conditions", &format!("exact, {}", algebra::assumptions(model)));
+    let is_short = |formula: Expr| formula.size() < 200 && formula.to_string().len() <= LONGEST_FORMULA;
+    for (form, name) in forms.iter().skip(forms.len().saturating_sub(MAX_FORMS)) {
+        let place = model
+            .states
+            .iter()
+            .zip(&form.state)
+            .filter(|(state, formula)| state.symbol != **formula && !formula.is_zero() && is_short(**formula));
+        let mut line = text![sentence(model, name)];
+        place.take(2).enumerate().for_each(|(index, (state, &formula))| {
+            line.extend(text![if index == 0 { ", at " } else { ", " }, state.symbol, " = ", formula])
+        });
+        document.item(line);
+        let conditions = [
+            ("exists", Some(form.exists), form.existence_margin(model)),
+            (if form.dimension == 0 { "is stable" } else { "attracts" }, form.stable, form.stability_margin(model)),
+        ];
+        let mut rows = Vec::new();
+        for (verb, condition, margin) in
+            conditions.into_iter().filter(|(verb, condition, _)| *verb != "exists" || *condition != Some(Expr::one()))
+        {
+            let stated = if condition.is_none_or(is_short) {
+                condition_line(verb, condition)
+            } else {
+                text![format!("{verb} under a long condition; see `equilibria symbolic`")]
+            };
+            let status = margin
+                .filter(|_| condition.is_some_and(|condition| condition.as_number().is_none()))
+                .map(|margin| status(model, &margin));
+            rows.push([[text!["  "], stated].concat()].into_iter().chain(status).collect());
+        }
+        document.rows(rows);
+    }
+    unfinished.into_iter().for_each(|note| document.item(text![note]));
+}
+
+/// "fails: it would take K < 3.714".
+fn status(model: &Model, margin: &Margin) -> Line {
+    let flip = |&(constant, value): &(usize, f64)| {
+        format!(
+            "{} {} {}",
+            model.constants[constant].name,
+            if value > model.constants[constant].value { ">" } else { "<" },
+            number(value)
+        )
+    };
+    let flips = list(margin.flips.iter().take(3).map(flip), "or");
+    match (margin.holds, flips.is_empty()) {
+        (true, true) => vec![Span::Good("holds".into())],
+        (false, true) => vec![Span::Bad("fails".into())],
+        (true, false) => vec![Span::Good("holds".into()), format!(", until {flips}").into()],
+        (false, false) => vec![Span::Bad("fails".into()), format!(": it needs {flips}").into()],
+    }
+}
+
+fn structure(model: &Model, interactions: &Interactions) -> Vec<Line> {
+    let phrase = |&(subject, relation, object): &(usize, Relation, usize)| {
+        let (subject, object) = (label(model, subject), label(model, object));
+        match relation {
+            Relation::Eats => format!("{subject} feeding on {object}"),
+            Relation::Competes => format!("{subject} competing with {object}"),
+            Relation::HelpsEachOther => format!("{subject} and {object} helping each other"),
+            Relation::Helps => format!("{subject} helping {object}"),
+            Relation::Harms => format!("{subject} harming {object}"),
+            Relation::Varies => format!("{subject} and {object} interacting with no fixed sign shown"),
+            Relation::LimitsItself => format!("{subject} self-limited"),
+        }
+    };
+    let mut lines = Vec::new();
+    if !interactions.relations.is_empty() {
+        lines.push(text![format!("It has {}.", list(interactions.relations.iter().map(phrase), "and"))]);
+    }
+    if let Some(rates) =
+        interactions.per_capita.as_ref().filter(|rates| rates.len() <= 4 && rates.iter().all(|rate| rate.size() < 60))
+    {
+        lines.push(text![if model.is_map() {
+            "Each species is multiplied, each generation, by"
+        } else {
+            "It is of Kolmogorov's form, with the rates per head"
+        }]);
+        lines.extend(model.states.iter().zip(rates).map(|(state, &rate)| text!["  ", state.symbol, ": ", rate]));
+    }
+    lines
+}

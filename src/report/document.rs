@@ -29,6 +29,7 @@ pub enum Block {
         header: Vec<String>,
         rows: Vec<Vec<Line>>,
     },
+    Footnote(String),
     /// Text to be copied as it is, such as LaTeX.
     Verbatim(String),
 }
@@ -96,6 +97,8 @@ impl Document {
                 Block::Paragraph(line) => lines.extend(wrapped(&plain(line), "")),
                 Block::Item(line) => lines.extend(wrapped(&plain(line), "  ")),
                 Block::Table { header, rows } => lines.extend(table(header, rows, &paint)),
+                Block::Footnote(text) => lines
+                    .extend([String::new()].into_iter().chain(wrapped(text, "").iter().map(|line| paint("2", line)))),
                 Block::Verbatim(text) => lines.push(text.clone()),
             }
         }

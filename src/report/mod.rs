@@ -2,7 +2,11 @@
 
 pub mod algebra;
 pub mod check;
+pub mod diagram;
 mod document;
+pub mod figure;
+pub mod html;
+pub mod long_run;
 pub mod rest;
 pub mod run;
 pub mod table;
@@ -35,4 +39,19 @@ fn merged(objects: impl IntoIterator<Item = Value>) -> Value {
             .flat_map(|object| if let Value::Object(entries) = object { entries } else { Map::new() })
             .collect(),
     )
+}
+
+/// JSON with each entry of the outer object, and each item of its lists, on a line of its own.
+pub fn written(json: &Value) -> String {
+    let Value::Object(entries) = json else { return json.to_string() };
+    let entry = |(key, value): (&String, &Value)| match value {
+        Value::Array(items) if items.first().is_some_and(|item| item.is_object() || item.is_array()) => {
+            format!(
+                "  \"{key}\": [\n{}\n  ]",
+                items.iter().map(|item| format!("    {item}")).collect::<Vec<_>>().join(",\n")
+            )
+        }
+        _ => format!("  \"{key}\": {value}"),
+    };
+    format!("{{\n{}\n}}", entries.iter().map(entry).collect::<Vec<_>>().join(",\n"))
 }

@@ -245,16 +245,17 @@ fn verdict_json(model: &Model, equilibrium: &Equilibrium) -> Value {
     merged([known].into_iter().chain(equilibrium.reduced_shape.map(|shape| json!({ "reduced_type": shape.words() }))))
 }
 
+pub fn why_restless(reason: &Restless) -> String {
+    match reason {
+        Restless::Events => "this model has events, which interrupt its equations".into(),
+        Restless::Time => "this model's equations depend on t, so it has no fixed states of rest".into(),
+        Restless::TooLarge => format!("this model has more than {MAX_STATES} states, the limit for that analysis"),
+        Restless::NoLimit(why) => why.clone(),
+    }
+}
+
 /// Why `command` has no answer for this model, and what to use instead.
 pub fn refusal(command: &str, reason: &Restless) -> Diagnostic {
-    let instead = "use `simulate`, `sweep` or `check`, which follow the model as it is";
-    let (why, help) = match reason {
-        Restless::Events => ("this model has events, which interrupt its equations".into(), instead),
-        Restless::Time => ("this model's equations depend on t, so it has no fixed states of rest".into(), instead),
-        Restless::TooLarge => {
-            (format!("this model has more than {MAX_STATES} states, the limit for analysis"), instead)
-        }
-        Restless::NoLimit(why) => (why.clone(), instead),
-    };
-    Diagnostic::error(format!("`{command}` does not apply: {why}")).help(help)
+    Diagnostic::error(format!("`{command}` does not apply: {}", why_restless(reason)))
+        .help("use `simulate`, `sweep` or `check`, which follow the model as it is")
 }

@@ -8,6 +8,7 @@ use crate::solve::{Cause, Failure, Method, Notice, Stats};
 pub fn failure(model: &Model, Failure { time, cause }: &Failure) -> String {
     let (name, time) = (|state: &usize| model.states[*state].name, digits(*time, 6));
     match cause {
+        Cause::Unbounded { state } if time == "inf" => format!("{} grows without bound", name(state)),
         Cause::Unbounded { state } => format!("{} grows without bound near t = {time}", name(state)),
         Cause::Undefined { state, part: Some(part) } => {
             format!("the equation of {} is undefined near t = {time}: {part} has no value there", name(state))
@@ -82,4 +83,21 @@ pub fn stats(model: &Model, stats: &Stats, is_compiled: bool) -> String {
         stats.jumps,
         if is_compiled { "compiled by Cranelift" } else { "interpreted" },
     )
+}
+
+/// What goes under a picture in the terminal, in place of the rows.
+pub fn summary(model: &Model, series: &crate::analysis::series::Series) -> String {
+    let line = |(state, curve): (&crate::model::State, &Vec<[f64; 2]>)| {
+        let (low, high) =
+            curve.iter().fold((f64::MAX, f64::MIN), |(low, high), [_, value]| (low.min(*value), high.max(*value)));
+        Some(format!(
+            "{} ends at {}, having ranged from {} to {}.\n",
+            state.name,
+            number(curve.last()?[1]),
+            number(low),
+            number(high)
+        ))
+    };
+    let lines: String = model.states.iter().zip(&series.curves).take(6).filter_map(line).collect();
+    lines + "For the rows, name a file (`-o`, or `to` at the prompt), or `-` for the screen."
 }

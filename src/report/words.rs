@@ -165,3 +165,53 @@ impl Stability {
         }
     }
 }
+
+impl crate::analysis::survey::Kind {
+    pub fn word(self) -> &'static str {
+        match self {
+            Self::Equilibrium => "equilibrium",
+            Self::Cycle => "cycle",
+            Self::NeutralCycles => "neutral-cycles",
+            Self::QuasiPeriodic => "quasi-periodic",
+            Self::Chaotic => "chaotic",
+            Self::Heteroclinic => "heteroclinic",
+            Self::Unbounded => "unbounded",
+            Self::Undecided => "undecided",
+        }
+    }
+}
+
+/// An outcome as a short phrase: "stable coexistence", "a cycle of prey and predator".
+pub fn outcome(model: &Model, kind: crate::analysis::survey::Kind, present: &[bool]) -> String {
+    use crate::analysis::survey::Kind;
+    let (who, is_whole) = (community(model, present), !present.contains(&false));
+    let motion = match kind {
+        Kind::Equilibrium if who == "extinction" || who == "rest" => return who,
+        Kind::Equilibrium if is_whole => return format!("stable {who}"),
+        Kind::Equilibrium => "a steady state",
+        Kind::Cycle => "a stable cycle",
+        Kind::NeutralCycles => "neutral cycles",
+        Kind::QuasiPeriodic => "quasi-periodic swings",
+        Kind::Chaotic => "chaos",
+        Kind::Heteroclinic => "ever slower turns between saddles",
+        Kind::Unbounded => return "growth without bound".into(),
+        Kind::Undecided => return "an undecided outcome".into(),
+    };
+    match who.strip_prefix("without") {
+        _ if is_whole => motion.into(),
+        Some(_) => format!("{motion} {who}"),
+        None => format!("{motion} of {who}"),
+    }
+}
+
+/// Outcomes that depend on the start. One that repeats is counted.
+pub fn alternatives(outcomes: Vec<String>) -> String {
+    let counted = outcomes
+        .chunk_by(|a, b| a == b)
+        .map(|same| if same.len() == 1 { same[0].clone() } else { format!("{} in {} ways", same[0], same.len()) });
+    if outcomes.is_empty() {
+        "nothing that attracts was found".into()
+    } else {
+        counted.collect::<Vec<_>>().join(", or ")
+    }
+}

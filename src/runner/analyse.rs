@@ -5,7 +5,7 @@ use super::{Fault, Job};
 use crate::analysis::study::{Restless, Study};
 use crate::analysis::{closed_form, invariants, scaling};
 use crate::model::Model;
-use crate::report::algebra::{self, Invariants};
+use crate::report::algebra;
 use crate::report::rest::{self, refusal};
 use crate::symbolic::algebra::{Budget, tidy_derivative};
 use crate::symbolic::{self, Expr, Function, Kind, MAX_PRINTED_SIZE, Traits};
@@ -70,8 +70,7 @@ pub(super) fn jacobian(mut job: Job, latex: bool) -> Result<(), Fault> {
     if model.dimension() > MAX_JACOBIAN_STATES {
         return Err(Diagnostic::error(format!("a Jacobian is printed for {MAX_JACOBIAN_STATES} states at most")).into());
     }
-    let delayed = symbolic::parts(&model.rates(), |part| part.has(Traits::DELAY));
-    let delays = delayed.iter().filter_map(|part| Some(part.as_call(Function::Delayed)?[1]));
+    let delays = symbolic::calls(&model.rates(), Function::Delayed).into_iter().map(|value| value.operands()[1]);
     let budget = Budget::new(2_000_000);
     let matrix = |delay: Expr| {
         let by: Vec<_> =
@@ -93,14 +92,6 @@ pub(super) fn jacobian(mut job: Job, latex: bool) -> Result<(), Fault> {
     job.show(&algebra::jacobian(model, &matrices, latex))
 }
 
-pub(super) fn all_invariants(model: &Model, now: &[invariants::Invariant]) -> Invariants {
-    let general = invariants::find(model);
-    let is_finished = general.is_ok();
-    let general = general.unwrap_or_default();
-    let particular = invariants::independent(model, [&general, now].concat()).split_off(general.len());
-    Invariants { general, particular, is_finished }
-}
-
 pub(super) fn invariants(mut job: Job, latex: bool) -> Result<(), Fault> {
     let model = &job.checked.model;
     require_no_integrals("invariants", model)?;
@@ -109,7 +100,7 @@ pub(super) fn invariants(mut job: Job, latex: bool) -> Result<(), Fault> {
     }
     job.show(&algebra::invariants(
         model,
-        &all_invariants(model, &invariants::find_now(model).unwrap_or_default()),
+        &invariants::all(model, &invariants::find_now(model).unwrap_or_default()),
         latex,
     ))
 }

@@ -11,6 +11,11 @@ use crate::syntax::{Source, ast};
 
 #[derive(Subcommand, Debug)]
 pub enum Command {
+    /// Report what happens in the long run, and why
+    #[command(
+        after_help = "Examples:\n  ppm check model.ppm\n  ppm check model.ppm --set K=3 --html report.html\n  ppm check --watch model.ppm"
+    )]
+    Check(Check),
     /// Follow the populations through time
     #[command(
         after_help = "Examples:\n  ppm simulate model.ppm --until 100 --every 0.1\n  ppm simulate model.ppm --at 1,10,50 --set K=6 --show eaten\n  ppm simulate model.ppm --plot series.svg --log"
@@ -33,6 +38,27 @@ pub enum Command {
     /// Find quantities that are conserved, or that relax to a limit
     #[command(after_help = "Example:\n  ppm invariants model.ppm")]
     Invariants(Formulas),
+    /// Find limit cycles, stable and unstable, and the periodic orbits of a map
+    #[command(after_help = "Example:\n  ppm cycles model.ppm --set K=6")]
+    Cycles(Common),
+    /// Follow equilibria and cycles as one or two constants change
+    #[command(
+        after_help = "Examples:\n  ppm bifurcate model.ppm --vary K=0.5..8 --plot diagram.svg\n  ppm bifurcate model.ppm --vary K=0.5..8 --vary m=0.1..0.9"
+    )]
+    Bifurcate(Bifurcate),
+    /// Run the model over a grid of constants or starting values
+    #[command(
+        after_help = "Examples:\n  ppm sweep model.ppm --vary K=1..6:100 --until 200\n  ppm sweep model.ppm --vary K=1..6:100 --vary m=0.1..0.6:100 --report regime --plot map.png"
+    )]
+    Sweep(Sweep),
+    /// List the values that a map visits, or a flow's peaks, as a constant changes
+    #[command(after_help = "Example:\n  ppm orbit ricker --vary r=0..20:300 --skip 50 --until 300 --plot orbit.png")]
+    Orbit(Orbit),
+    /// Draw the phase portrait
+    #[command(
+        after_help = "Examples:\n  ppm portrait model.ppm -o portrait.svg\n  ppm portrait model.ppm --axes x,z --range x=0..2 -o portrait.pdf"
+    )]
+    Portrait(Portrait),
 }
 
 #[derive(Args, Clone, Debug, Default)]
@@ -79,6 +105,116 @@ pub struct Simulate {
     /// Report the methods that ran, and their counts of steps
     #[arg(long)]
     pub stats: bool,
+    /// Draw the run in an .svg, .png or .pdf file
+    #[arg(long, value_name = "FILE")]
+    pub plot: Option<PathBuf>,
+    /// Draw it on a logarithmic axis
+    #[arg(long)]
+    pub log: bool,
+}
+
+#[derive(Args, Debug, Default)]
+pub struct Check {
+    #[command(flatten)]
+    pub common: Common,
+    /// Also write the report, with figures, as one web page
+    #[arg(long, value_name = "FILE")]
+    pub html: Option<PathBuf>,
+    /// Report again each time the file is saved
+    #[arg(long)]
+    pub watch: bool,
+}
+
+#[derive(Args, Debug)]
+pub struct Bifurcate {
+    #[command(flatten)]
+    pub common: Common,
+    /// A constant and its range; once or twice
+    #[arg(long, value_name = "NAME=A..B", required = true)]
+    pub vary: Vec<String>,
+    /// Draw the diagram in an .svg, .png or .pdf file
+    #[arg(long, value_name = "FILE")]
+    pub plot: Option<PathBuf>,
+}
+
+#[derive(Args, Debug)]
+#[command(allow_negative_numbers = true)]
+pub struct Sweep {
+    #[command(flatten)]
+    pub common: Common,
+    /// A constant or a starting value, its range and how many values, with `:log` for equal ratios; can be repeated
+    #[arg(long, value_name = "NAME=A..B:N", required = true)]
+    pub vary: Vec<String>,
+    /// What to report of each cell
+    #[arg(long, value_enum, default_value = "final", ignore_case = true)]
+    pub report: ReportName,
+    /// How long each run is [default: as long as the report needs]
+    #[arg(long, value_name = "T", value_parser = positive)]
+    pub until: Option<f64>,
+    /// The error allowed in a step, relative to each state's own size
+    #[arg(long, value_name = "TOL", default_value = "1e-9", value_parser = tolerance)]
+    pub rtol: f64,
+    /// How many threads to use [default: one for each core]
+    #[arg(long, value_name = "N", value_parser = clap::builder::RangedU64ValueParser::<usize>::new().range(1..=1024))]
+    pub threads: Option<usize>,
+    /// Do only the Ith of N equal parts of the grid, counting from 1
+    #[arg(long, value_name = "I/N", value_parser = shard)]
+    pub shard: Option<(usize, usize)>,
+    /// Draw the results in an .svg, .png or .pdf file
+    #[arg(long, value_name = "FILE")]
+    pub plot: Option<PathBuf>,
+}
+
+#[derive(ValueEnum, Clone, Copy, Debug, PartialEq, Eq)]
+pub enum ReportName {
+    /// The state at the end of the run
+    Final,
+    /// The least and greatest of each state, after the transient
+    Range,
+    /// Every outcome, from any start
+    Regime,
+    /// The largest Lyapunov exponent
+    Lyapunov,
+}
+
+#[derive(Args, Debug)]
+#[command(allow_negative_numbers = true)]
+pub struct Orbit {
+    #[command(flatten)]
+    pub common: Common,
+    /// A constant or a starting value, its range and how many values
+    #[arg(long, value_name = "NAME=A..B:N")]
+    pub vary: String,
+    /// The generations, or the time, to discard first
+    #[arg(long, value_name = "N", value_parser = not_negative)]
+    pub skip: Option<f64>,
+    /// The last generation or time
+    #[arg(long, value_name = "N", value_parser = positive)]
+    pub until: Option<f64>,
+    /// The state whose peaks are taken, and that is drawn [default: the first]
+    #[arg(long, value_name = "STATE")]
+    pub of: Option<String>,
+    /// Draw the diagram in an .svg, .png or .pdf file
+    #[arg(long, value_name = "FILE")]
+    pub plot: Option<PathBuf>,
+}
+
+#[derive(Args, Debug)]
+pub struct Portrait {
+    #[command(flatten)]
+    pub common: Common,
+    /// The states across and up
+    #[arg(long, value_name = "X,Y")]
+    pub axes: Option<String>,
+    /// The part of an axis to show; can be repeated
+    #[arg(long, value_name = "NAME=A..B")]
+    pub range: Vec<String>,
+    /// Use logarithmic axes [default: where the scales call for it]
+    #[arg(long, conflicts_with = "linear")]
+    pub log: bool,
+    /// Use linear axes
+    #[arg(long)]
+    pub linear: bool,
 }
 
 #[derive(ValueEnum, Clone, Copy, Debug, PartialEq, Eq)]
@@ -134,6 +270,12 @@ macro_rules! common_of {
         match $command {
             Command::Simulate(Simulate { common, .. })
             | Command::Equilibria(Equilibria { common, .. })
+            | Command::Check(Check { common, .. })
+            | Command::Bifurcate(Bifurcate { common, .. })
+            | Command::Sweep(Sweep { common, .. })
+            | Command::Orbit(Orbit { common, .. })
+            | Command::Portrait(Portrait { common, .. })
+            | Command::Cycles(common)
             | Command::Classify(common)
             | Command::Jacobian(Formulas { common, .. })
             | Command::Nondim(Nondim { common, .. })
@@ -155,6 +297,18 @@ impl Command {
 
     pub fn common_mut(&mut self) -> &mut Common {
         common_of!(self)
+    }
+
+    /// The file that a picture is to go to.
+    pub(super) fn picture(&self) -> Option<&Path> {
+        match self {
+            Command::Simulate(Simulate { plot, .. })
+            | Command::Bifurcate(Bifurcate { plot, .. })
+            | Command::Sweep(Sweep { plot, .. })
+            | Command::Orbit(Orbit { plot, .. }) => plot.as_deref(),
+            Command::Portrait(Portrait { common, .. }) => common.file().filter(|_| !common.json),
+            _ => None,
+        }
     }
 
     /// What its options say in the model's own terms: each `--show`, or each `--scale`'s name and then its unit.
@@ -202,4 +356,12 @@ fn tolerance(text: &str) -> Result<f64, String> {
     Some(finite(text)?)
         .filter(|value| (1e-16..=0.1).contains(value))
         .ok_or_else(|| "it must be between 1e-16 and 0.1".into())
+}
+
+fn shard(text: &str) -> Result<(usize, usize), String> {
+    let numbers =
+        text.split_once('/').and_then(|(part, parts)| part.trim().parse().ok().zip(parts.trim().parse().ok()));
+    numbers
+        .filter(|(part, parts)| (1..=*parts).contains(part))
+        .ok_or_else(|| "write it like 3/8, where the first number is from 1 to the second".into())
 }

@@ -2,8 +2,12 @@
 
 mod analyse;
 mod command;
+mod explore;
 mod output;
+mod parallel;
 mod simulate;
+mod sweep;
+mod vary;
 mod words;
 
 use std::io;
@@ -11,7 +15,7 @@ use std::path::PathBuf;
 
 pub use command::{Command, Common};
 pub use output::{Console, write_file};
-pub use words::{definition, from_statement};
+pub use words::{definition, from_statement, option_word};
 
 use crate::model::{Checked, Draft};
 use crate::syntax::ast::{Assignment, Expr, Name};
@@ -81,6 +85,7 @@ pub fn execute(command: &Command, draft: &Draft, console: &mut Console) -> Resul
     for setting in common.set.iter().flat_map(|text| words::split_at_commas(text)) {
         changed.to_mut().assign(assignment("--set", setting)?, false)?;
     }
+    command.picture().map(output::picture_format).transpose()?;
     let extras = command.expressions()?;
     let checked = changed.check(&extras)?;
     console.warn_once(&checked.warnings);
@@ -88,6 +93,12 @@ pub fn execute(command: &Command, draft: &Draft, console: &mut Console) -> Resul
     match command {
         Command::Simulate(options) => simulate::run(job, options),
         Command::Equilibria(options) => analyse::equilibria(job, options),
+        Command::Check(options) => explore::check(job, options),
+        Command::Cycles(_) => explore::cycles(job),
+        Command::Bifurcate(options) => explore::bifurcate(job, options),
+        Command::Portrait(options) => explore::portrait(job, options),
+        Command::Sweep(options) => sweep::run(job, options),
+        Command::Orbit(options) => sweep::orbit(job, options),
         Command::Classify(_) => analyse::classify(job),
         Command::Jacobian(options) => analyse::jacobian(job, options.latex),
         Command::Nondim(options) => analyse::nondim(job, options),
@@ -103,7 +114,7 @@ pub fn execute_all(
     console: &mut Console,
 ) -> Result<(), Fault> {
     if commands.is_empty() {
-        commands.push(Command::Classify(Common::default()));
+        commands.push(Command::Check(command::Check::default()));
     }
     if let Some(path) = shared.file() {
         output::protect(path, &draft.files)?;
@@ -117,6 +128,7 @@ pub fn execute_all(
                 colours_out: false,
                 colours_err,
                 shows_progress,
+                is_conversation: false,
                 warned: Vec::new(),
             };
             execute_all(commands, &shared, draft, &mut console)

@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 
 use super::{Fault, Job};
 use crate::report::Report;
+use crate::report::figure::{Figure, Format};
 use crate::syntax::Diagnostic;
 
 pub struct Console<'a> {
@@ -16,6 +17,8 @@ pub struct Console<'a> {
     pub colours_out: bool,
     pub colours_err: bool,
     pub shows_progress: bool,
+    /// At the prompt, a picture with no file to go to is drawn in text even through a pipe.
+    pub is_conversation: bool,
     pub warned: Vec<String>,
 }
 
@@ -40,6 +43,7 @@ impl Console<'_> {
 
     pub fn report_fault(&mut self, fault: &Fault) {
         let faults = match fault {
+            Fault::Input(faults) if faults.is_empty() => return,
             Fault::Input(faults) => faults.clone(),
             Fault::Usage(fault) => vec![fault.clone()],
             Fault::Unfinished(message) => vec![Diagnostic::error(message)],
@@ -73,17 +77,52 @@ impl Job<'_, '_> {
         write_file(path, write)
     }
 
+    /// Whether a picture in the terminal takes the place of a table.
+    pub(super) fn draws(&self) -> bool {
+        self.console.terminal.is_some() && self.common.output.is_none() && !self.common.json
+    }
+
+    pub(super) fn draw(&mut self, figure: &Figure, summary: &str) -> Result<(), Fault> {
+        let picture = figure.to_terminal(self.console.terminal.unwrap_or((80, 30)), self.console.colours_out);
+        Ok(writeln!(self.console.out, "{picture}{summary}")?)
+    }
+
+    pub(super) fn save_figure(&self, path: &Path, figure: &Figure) -> Result<(), Fault> {
+        let bytes = figure.to_bytes(picture_format(path)?).map_err(Fault::Unfinished)?;
+        stop_if_interrupted()?;
+        self.write_to(path, |out| Ok(out.write_all(&bytes)?))
+    }
+
+    /// Saves a figure if a file is named, and draws it if this is a terminal.
+    pub(super) fn present(&mut self, figure: &Figure, path: Option<&Path>, summary: &str) -> Result<(), Fault> {
+        stop_if_interrupted()?;
+        path.map_or(Ok(()), |path| self.save_figure(path, figure))?;
+        if self.draws() { self.draw(figure, summary) } else { Ok(()) }
+    }
+
     pub(super) fn show(&mut self, report: &Report) -> Result<(), Fault> {
-        if crate::interrupt::requested() {
-            return Err(Fault::Unfinished("interrupted".into()));
-        }
+        stop_if_interrupted()?;
         let text = if self.common.json {
-            format!("{:#}\n", report.json)
+            format!("{}\n", crate::report::written(&report.json))
         } else {
             report.document.to_text(self.console.colours_out && self.file().is_none())
         };
         self.write(|out| Ok(out.write_all(text.as_bytes())?))
     }
+}
+
+/// Searches that are interrupted end as if their budget had run out. What they found must not pass for an answer.
+pub(super) fn stop_if_interrupted() -> Result<(), Fault> {
+    if crate::interrupt::requested() { Err(Fault::Unfinished("interrupted".into())) } else { Ok(()) }
+}
+
+pub(super) fn picture_format(path: &Path) -> Result<Format, Fault> {
+    Format::of(path).ok_or_else(|| {
+        Fault::usage(format!(
+            "{} does not end in .svg, .png or .pdf, so its kind of picture is not known",
+            path.display()
+        ))
+    })
 }
 
 pub(super) fn protect(path: &Path, inputs: &[PathBuf]) -> Result<(), Fault> {

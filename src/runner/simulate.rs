@@ -4,12 +4,12 @@ use std::io::Write;
 
 use super::command::{MethodName, Simulate};
 use super::{Fault, Job};
-use crate::analysis::span;
+use crate::analysis::{series, span};
 use crate::compile::Program;
 use crate::model::Model;
 use crate::report::table::{Cell, Format};
-use crate::report::{run as said, words};
-use crate::solve::{Failure, Method, Options, Scale, Spacing, System, Trajectory};
+use crate::report::{figure, run as said, words};
+use crate::solve::{Failure, Log, Method, Options, Scale, Spacing, System, Trajectory};
 use crate::symbolic::{Expr, Traits};
 use crate::syntax::Diagnostic;
 
@@ -55,6 +55,23 @@ pub(super) fn run(mut job: Job, options: &Simulate) -> Result<(), Fault> {
     });
     let times = times(model, options, until)?;
     check_span(model, until)?;
+    let draws = job.draws() && options.at.is_empty();
+    if draws || options.plot.is_some() {
+        let (series, extras): (_, Vec<_>) =
+            (series::record(&system, &shown, until, settings), options.shown().map(String::from).collect());
+        let figure = |is_one_panel| figure::series::over_time(model, &series, &extras, options.log, is_one_panel);
+        options.plot.as_ref().map_or(Ok(()), |path| job.save_figure(path, &figure(false)))?;
+        if draws {
+            job.present(&figure(true), None, &said::summary(model, &series))?;
+            return conclude(
+                &mut job,
+                &system,
+                options,
+                &series.log,
+                series.failure.map_or(Ok(()), |failure| Err(Fault::Unfinished(said::failure(model, &failure)))),
+            );
+        }
+    }
     let unfinished = |failure: Failure| Fault::Unfinished(said::failure(model, &failure));
     let mut run = system.trajectory(&parameters, &start, settings).map_err(unfinished)?;
 
@@ -66,10 +83,21 @@ pub(super) fn run(mut job: Job, options: &Simulate) -> Result<(), Fault> {
         format.footer(out)?;
         outcome.map_err(unfinished)
     });
+    conclude(&mut job, &system, options, run.log(), outcome)
+}
+
+/// Says what the run noticed, and what it cost.
+fn conclude(
+    job: &mut Job,
+    system: &System,
+    options: &Simulate,
+    log: &Log,
+    outcome: Result<(), Fault>,
+) -> Result<(), Fault> {
     if !matches!(outcome, Err(Fault::ClosedPipe)) {
-        run.log().notices.iter().for_each(|notice| job.console.tell(&said::notice(model, notice)));
+        log.notices.iter().for_each(|notice| job.console.tell(&said::notice(&system.model, notice)));
         if options.stats {
-            job.console.tell(&said::stats(model, &run.log().stats, system.is_compiled()));
+            job.console.tell(&said::stats(&system.model, &log.stats, system.is_compiled()));
         }
     }
     outcome

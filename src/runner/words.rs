@@ -10,6 +10,11 @@ pub fn definition() -> clap::Command {
     Command::augment_subcommands(clap::Command::new("ppm").no_binary_name(true).disable_help_subcommand(true))
 }
 
+/// An option as files and the prompt write it.
+pub fn option_word(option: &clap::Arg) -> Option<&str> {
+    option.get_long().filter(|long| *long != "watch").map(|long| if long == "output" { "to" } else { long })
+}
+
 pub fn from_statement(statement: &ast::Command) -> Result<Command, Diagnostic> {
     let (source, name, all) = (&statement.source, statement.name.text.to_lowercase(), definition());
     let at = |fault: Diagnostic, span| fault.at(source, span);
@@ -18,7 +23,9 @@ pub fn from_statement(statement: &ast::Command) -> Result<Command, Diagnostic> {
         .ok_or_else(|| at(Diagnostic::error(format!("`{name}` is not a command")), statement.name.span))?;
     let spellings: Vec<_> = known
         .get_arguments()
-        .filter_map(|option| Some((option.get_long()?, option.get_action().takes_values())))
+        .filter_map(|option| {
+            Some((option.get_long().filter(|_| option_word(option).is_some())?, option.get_action().takes_values()))
+        })
         .collect();
     let find = |word: Span| {
         let word = source.slice(word).trim_start_matches('-').to_lowercase().replace('_', "-");
@@ -28,7 +35,7 @@ pub fn from_statement(statement: &ast::Command) -> Result<Command, Diagnostic> {
     let mut words = split_words(statement).into_iter().peekable();
     while let Some(word) = words.next() {
         let Some(&(long, takes_value)) = find(word) else {
-            let names: Vec<_> = spellings.iter().map(|(long, _)| if *long == "output" { "to" } else { long }).collect();
+            let names: Vec<_> = known.get_arguments().filter_map(option_word).collect();
             let help = did_you_mean(source.slice(word), names.clone())
                 .unwrap_or_else(|| format!("its options are {}", names.join(", ")));
             return Err(at(

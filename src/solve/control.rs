@@ -121,7 +121,7 @@ impl Run<'_> {
                 control.steps > 300
                     && remaining > TAYLOR_PAYS_AFTER
                     && field.system.is_plain()
-                    && field.system.rates.tape.cost() <= TAYLOR_MAX_COST
+                    && field.system.cost() <= TAYLOR_MAX_COST
             };
             let preferred = match method {
                 Method::Stiff if stiffness < 0.5 => Method::RungeKutta,

@@ -114,6 +114,26 @@ impl Matrix {
         self.solve_all(&Self::identity(self.rows))
     }
 
+    /// By a short series, after halving until that is enough, and squaring back.
+    pub fn exponential(&self) -> Matrix {
+        let halvings = (self.rows as f64 * largest(&self.entries) * 4.0).log2().ceil().clamp(0.0, 200.0) as i32;
+        let mut sum = Self::identity(self.rows);
+        for order in (1..=9).rev() {
+            sum = self.times(&sum);
+            sum.entries.iter_mut().for_each(|entry| *entry *= 0.5f64.powi(halvings) / f64::from(order));
+            (0..self.rows).for_each(|index| sum[(index, index)] += 1.0);
+        }
+        (0..halvings).fold(sum, |power, _| power.times(&power))
+    }
+
+    pub fn to_rows(&self) -> Vec<Vec<f64>> {
+        (0..self.rows).map(|row| self.row(row).to_vec()).collect()
+    }
+
+    pub fn from_rows(rows: &[Vec<f64>]) -> Self {
+        Self { rows: rows.len(), columns: rows.first().map_or(0, Vec::len), entries: rows.concat() }
+    }
+
     pub fn determinant(&self) -> f64 {
         self.clone().eliminate(self.rows, self.rows).unwrap_or(0.0)
     }
@@ -144,4 +164,22 @@ pub fn largest(entries: &[f64]) -> f64 {
 /// `point + amount*direction`.
 pub fn moved(point: &[f64], direction: &[f64], amount: f64) -> Vec<f64> {
     point.iter().zip(direction).map(|(point, direction)| point + amount * direction).collect()
+}
+
+/// What is left of `vector` at right angles to an orthogonal `basis`.
+pub fn rejection(vector: &[f64], basis: &[Vec<f64>]) -> Vec<f64> {
+    basis.iter().fold(vector.to_vec(), |rest, known| moved(&rest, known, -dot(&rest, known) / dot(known, known)))
+}
+
+/// Adds what is new in `vector` to an orthogonal `basis`, if that is more than `share` of it.
+pub fn extend_basis(basis: &mut Vec<Vec<f64>>, vector: &[f64], share: f64) -> bool {
+    let rest = rejection(vector, basis);
+    let is_new = largest(&rest) > share * largest(vector);
+    basis.extend(is_new.then_some(rest));
+    is_new
+}
+
+/// The largest difference between two points. Coordinates that are both minus infinity do not differ.
+pub fn distance(a: &[f64], b: &[f64]) -> f64 {
+    a.iter().zip(b).map(|(a, b)| if a == b { 0.0 } else { (a - b).abs() }).fold(0.0, f64::max)
 }

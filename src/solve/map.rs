@@ -128,12 +128,13 @@ impl Trajectory for Iteration<'_> {
         }
     }
 
-    fn pull_twin(&mut self, factor: f64) {
-        let half = self.next.len() / 2;
-        let mut pulled: Vec<_> = (0..2 * half).map(|state| self.reading(state).wide()).collect();
-        (0..half).for_each(|s| pulled[half + s] = pulled[s] + (pulled[half + s] - pulled[s]) * factor.into());
-        self.inputs.iter_mut().zip(&pulled).for_each(|(input, value)| *input = value.approximate());
-        self.deep = self.deep.take().map(|_| pulled);
+    fn scale_departure(&mut self, factor: f64) {
+        let states = self.next.len();
+        super::step::scale_departure(&mut self.inputs[..states], factor);
+        self.deep
+            .iter_mut()
+            .flat_map(|deep| &mut deep[states / 2..])
+            .for_each(|departure| *departure = *departure * factor.into());
     }
 
     fn log(&mut self) -> &mut Log {

@@ -28,6 +28,7 @@ pub use agenda::Spacing;
 pub use failure::{Cause, Failure, Notice};
 pub use method::{Method, Stats};
 pub use run::Run;
+pub use step::Step;
 pub use system::System;
 
 #[derive(Clone, Copy, Debug)]
@@ -60,8 +61,8 @@ pub trait Trajectory {
     fn time(&self) -> f64;
     /// The state at a time within the last step. At its end, this is the state after any events there.
     fn sample(&mut self, time: f64, scale: Scale, state: &mut [f64]);
-    /// Moves the second half of the states towards the first, to `factor` times their distance, past and all.
-    fn pull_twin(&mut self, factor: f64);
+    /// Multiplies the second half of the states, a small departure from the first, by `factor`; past and all.
+    fn scale_departure(&mut self, factor: f64);
     fn log(&mut self) -> &mut Log;
 
     /// Steps until `time` is reached or passed, or an event stops the run.

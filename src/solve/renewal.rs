@@ -41,8 +41,7 @@ impl<'a> Renewal<'a> {
         let at_start = |cause| Failure { time: 0.0, cause };
         let (model, rates) = (&system.model, system.model.rates());
         let value = |expr: Expr| expr.approximate_with(|constant| parameters[constant.index]);
-        let mut written = symbolic::parts(&rates, |part| part.has(Traits::INTEGRAL));
-        written.retain(|part| part.as_call(Function::Integral).is_some());
+        let written = symbolic::calls(&rates, Function::Integral);
         let mut delayed = symbolic::parts(&rates, |part| part.has(Traits::DELAY) && !written.contains(&part));
         delayed.retain(|part| part.as_call(Function::Delayed).is_some());
         let delays: Vec<_> =
@@ -248,9 +247,9 @@ impl Trajectory for Renewal<'_> {
         }
     }
 
-    fn pull_twin(&mut self, factor: f64) {
-        super::step::pull_twin(&mut self.state, factor);
-        self.past.steps.iter_mut().for_each(|step| step.pull_twin(factor));
+    fn scale_departure(&mut self, factor: f64) {
+        super::step::scale_departure(&mut self.state, factor);
+        self.past.steps.iter_mut().for_each(|step| step.scale_departure(factor));
     }
 
     fn log(&mut self) -> &mut Log {

@@ -187,10 +187,11 @@ impl Trajectory for Run<'_> {
         }
     }
 
-    fn pull_twin(&mut self, factor: f64) {
+    fn scale_departure(&mut self, factor: f64) {
         self.make_dense();
-        step::pull_twin(&mut self.point, factor);
-        self.field.past.iter_mut().flat_map(|past| &mut past.steps).for_each(|step| step.pull_twin(factor));
+        step::scale_departure(&mut self.point, factor);
+        self.tolerance.noise.fill(0.0);
+        self.field.past.iter_mut().flat_map(|past| &mut past.steps).for_each(|step| step.scale_departure(factor));
     }
 
     fn log(&mut self) -> &mut Log {

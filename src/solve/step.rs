@@ -87,12 +87,12 @@ impl Step {
         (0..N).for_each(|order| self.coefficients[order * states + state] = polynomial[order]);
     }
 
-    pub fn pull_twin(&mut self, factor: f64) {
-        self.coefficients.chunks_exact_mut(self.logarithmic.len()).for_each(|order| pull_twin(order, factor));
+    pub fn scale_departure(&mut self, factor: f64) {
+        self.coefficients.chunks_exact_mut(self.logarithmic.len()).for_each(|order| scale_departure(order, factor));
     }
 }
 
-pub fn pull_twin(point: &mut [f64], factor: f64) {
-    let (leader, twin) = point.split_at_mut(point.len() / 2);
-    twin.iter_mut().zip(leader).for_each(|(twin, leader)| *twin = *leader + factor * (*twin - *leader));
+pub fn scale_departure(point: &mut [f64], factor: f64) {
+    let half = point.len() / 2;
+    point[half..].iter_mut().for_each(|departure| *departure *= factor);
 }

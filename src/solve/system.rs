@@ -29,6 +29,7 @@ pub struct System {
     /// The parts of the rates that depend on time alone.
     pub(super) forcing: Option<Arc<Program>>,
     starts: Tape,
+    cost: OnceLock<usize>,
     is_regular: OnceLock<bool>,
     speeds: OnceLock<Arc<Program>>,
     jacobian: OnceLock<Jacobian>,
@@ -65,8 +66,7 @@ impl System {
             if model.is_map() || model.is_renewal() { (written, Vec::new()) } else { freeze(&written) };
         let (rates, arguments) = frozen.split_at(model.dimension());
         let guards: Vec<_> = switches.iter().map(|switch| switch.guard).chain(arguments.iter().copied()).collect();
-        let mut delayed = symbolic::parts(&[rates, &guards].concat(), |part| part.has(Traits::DELAY));
-        delayed.retain(|part| part.as_call(Function::Delayed).is_some());
+        let delayed = symbolic::calls(&[rates, &guards].concat(), Function::Delayed);
         let modes = switches.iter().map(|switch| switch.mode);
         let inputs: Vec<_> =
             model.symbols().into_iter().chain([Expr::time()]).chain(modes).chain(delayed.clone()).collect();
@@ -86,6 +86,7 @@ impl System {
                 .map(|parts| Program::new(&[Expr::time()], &parts)),
             starts: Tape::new(&[], &model.states.iter().map(|state| state.start).collect::<Vec<_>>()),
             frozen_rates: rates.to_vec(),
+            cost: OnceLock::new(),
             is_regular: OnceLock::new(),
             speeds: OnceLock::new(),
             jacobian: OnceLock::new(),
@@ -112,6 +113,15 @@ impl System {
 
     pub fn is_compiled(&self) -> bool {
         self.rates.is_compiled()
+    }
+
+    /// Roughly the arithmetic in one evaluation of the rates.
+    pub fn cost(&self) -> usize {
+        *self.cost.get_or_init(|| self.rates.tape.cost() * if self.model.is_renewal() { 3000 } else { 1 })
+    }
+
+    pub fn has_memory(&self) -> bool {
+        !self.delays.is_empty() || self.model.is_renewal()
     }
 
     /// Whether it is an ordinary differential equation, smooth and with no clock.

@@ -143,7 +143,7 @@ fn arrange_call(function: Function, arguments: &[Expr]) -> (Layout, Binding) {
         let weight = |side: Expr| (side.has(Traits::VARYING), side.as_number().is_none(), side.size());
         let [left, right] = [arguments[0], arguments[1]];
         let (sides, operator) =
-            if weight(left) < weight(right) { ([right, left], mirrored) } else { ([left, right], operator) };
+            if weight(left) <= weight(right) { ([right, left], mirrored) } else { ([left, right], operator) };
         (joined(&sides, operator, Binding::Sum), Binding::Comparison)
     };
     let word = Layout::Operator;

@@ -15,4 +15,4 @@ pub use expr::{Expr, Function, Kind, Node, Symbol, Traits};
 pub use layout::FUNCTIONS;
 pub use print::MAX_PRINTED_SIZE;
 pub use switches::{Switch, freeze};
-pub use walk::{Substitution, distinct, parts, rewrite, substitute, symbols};
+pub use walk::{Substitution, calls, distinct, parts, rewrite, substitute, symbols};

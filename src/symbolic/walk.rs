@@ -59,6 +59,13 @@ pub fn symbols(roots: &[Expr], kind: Kind) -> Vec<Expr> {
     found
 }
 
+/// The distinct calls of `Delayed` or of `Integral` in `roots`.
+pub fn calls(roots: &[Expr], function: super::Function) -> Vec<Expr> {
+    let mut found = parts(roots, |part| part.has(super::Traits::DELAY) || part.has(super::Traits::INTEGRAL));
+    found.retain(|part| part.as_call(function).is_some());
+    found
+}
+
 impl Expr {
     pub fn substitute(self, substitution: &Substitution) -> Expr {
         substitute(&[self], substitution)[0]

@@ -11,6 +11,6 @@ mod token;
 
 pub use diagnostic::{Diagnostic, closest, did_you_mean};
 pub use parse::{Parsed, parse, parse_expression};
-pub use source::{MAX_FILE_BYTES, Source, Span};
-pub use split::{MAX_NESTING, is_unfinished};
+pub use source::{Lines, Source, Span};
+pub use split::{MAX_NESTING, awaits_more, starts_statement};
 pub use token::{COMMANDS, KEYWORDS, RESERVED, Token, tokens};

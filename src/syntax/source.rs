@@ -1,6 +1,6 @@
 //! Source text, decoded from files as people save them.
 
-use std::io::Read;
+use std::io::{BufRead, Read};
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -9,7 +9,7 @@ use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
 use super::Diagnostic;
 
-pub const MAX_FILE_BYTES: usize = 16 << 20;
+const MAX_FILE_BYTES: usize = 16 << 20;
 
 /// A text whose lines all end in `\n`, and where it came from.
 #[derive(Debug)]
@@ -62,6 +62,36 @@ impl Source {
     /// The name and line, as in `model.ppm:3`.
     pub fn locate(&self, span: Span) -> String {
         format!("{}:{}", self.name, self.text[..span.start].matches('\n').count() + 1)
+    }
+}
+
+/// Reads lines as they arrive, in any encoding that a file may have.
+pub struct Lines<R> {
+    reader: R,
+    waiting: std::collections::VecDeque<String>,
+}
+
+impl<R: BufRead> Lines<R> {
+    pub fn new(reader: R) -> Self {
+        Self { reader, waiting: Default::default() }
+    }
+
+    pub fn next(&mut self) -> Result<Option<String>, Diagnostic> {
+        if self.waiting.is_empty() {
+            let (name, mut bytes) = ("standard input", Vec::new());
+            (&mut self.reader)
+                .take(MAX_FILE_BYTES as u64 + 1)
+                .read_until(b'\n', &mut bytes)
+                .map_err(|cause| unreadable(name, &cause))?;
+            // In UTF-16 a line does not end with that byte, so such input is read whole.
+            let rest: &mut dyn Read = if bytes.contains(&0) || bytes.starts_with(&[0xff, 0xfe]) {
+                &mut self.reader
+            } else {
+                &mut std::io::empty()
+            };
+            self.waiting.extend(Source::read(name.into(), None, bytes.chain(rest))?.text.lines().map(String::from));
+        }
+        Ok(self.waiting.pop_front())
     }
 }
 

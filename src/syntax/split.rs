@@ -23,12 +23,17 @@ pub fn split(source: &Arc<Source>) -> Vec<(Span, Option<Diagnostic>)> {
 }
 
 /// Whether a prompt should wait for another line.
-pub fn is_unfinished(text: &str) -> bool {
+pub fn awaits_more(text: &str) -> bool {
     let mut statement = Statement::new((0..0).into());
     for (token, span) in tokens(text).filter(|(token, _)| !matches!(token, Token::Comment | Token::Newline)) {
         statement.push(text, token, span);
     }
     statement.wants_more || !statement.brackets.is_empty()
+}
+
+/// Whether a line starts a statement even if the one before was left open.
+pub fn starts_statement(line: &str) -> bool {
+    starts_afresh(line, &tokens(line).filter(|(token, _)| *token != Token::Comment).collect::<Vec<_>>())
 }
 
 pub fn too_deep() -> Diagnostic {
@@ -100,6 +105,7 @@ fn starts_afresh(text: &str, line: &[(Token, Span)]) -> bool {
     let word = |index: usize| line.get(index).map_or("", |(_, span)| &text[span.start..span.end]);
     let is_keyword = || KEYWORDS.iter().chain(&COMMANDS).any(|keyword| keyword.eq_ignore_ascii_case(word(0)));
     match line {
+        [(Token::Name, _)] => COMMANDS.contains(&word(0)),
         [(Token::Name, _), (Token::Prime, _), ..] => true,
         [(Token::Name, _), (Token::Name | Token::String, _), ..] => is_keyword() && !is_operator(line[1].0, word(1)),
         [_, _, _, (Token::Equals, _), ..] => word(1) == "/" && word(2) == "dt",

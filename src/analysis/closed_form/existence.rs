@@ -7,6 +7,9 @@ use crate::model::Model;
 use crate::symbolic::algebra::{Algebra, Budget, Facts, Fraction, Poly, Ring, Sign, length};
 use crate::symbolic::{self, Expr, Function, Substitution, Traits};
 
+/// A condition that multiplies out to more terms than this reads better in the Jacobian's own entries.
+const MAX_TERMS: usize = 40;
+
 pub fn forms(model: &Model, solution: &Solution, jacobian: &Jacobian, budget: &Budget) -> Algebra<Vec<ClosedForm>> {
     let Solution { piece, state, .. } = solution;
     let Ok(matrix) = jacobian.on_face(&piece.present, false) else { return Ok(Vec::new()) };
@@ -24,7 +27,8 @@ pub fn forms(model: &Model, solution: &Solution, jacobian: &Jacobian, budget: &B
         &model.symbols(),
         &[&state[..], &positive, &equations, &by_formulas, &by_states, &model.rates()].concat(),
         budget,
-    );
+    )
+    .oriented_by(|atom| model.value_of(atom));
     // This notes how the model writes its sums, so that the results write them alike.
     symbolic::parts(&model.rates(), |_| true)
         .into_iter()
@@ -59,6 +63,10 @@ pub fn forms(model: &Model, solution: &Solution, jacobian: &Jacobian, budget: &B
         equations: solution.implicit.iter().map(written).collect::<Algebra<_>>()?,
         ..finder.form(state, exists, &facts)
     }])
+}
+
+fn positive(quantity: Expr) -> Expr {
+    Expr::zero().less(quantity)
 }
 
 /// Takes the branch of each `if` that this piece lies on.
@@ -103,8 +111,14 @@ struct Finder<'a> {
 
 impl Finder<'_> {
     fn form(&self, state: Vec<Expr>, exists: Expr, facts: &Facts) -> ClosedForm {
-        // The state and when it exists are worth having even if the budget runs out here.
-        let stable = self.stable(facts).ok().flatten().filter(|_| !exists.is_zero());
+        // If the budget runs out here, the conditions are still right as they stand.
+        let unexpanded = |_| {
+            Some(Expr::call(
+                Function::And,
+                self.by_states.as_ref()?.iter().map(|&quantity| positive(quantity)).collect::<Vec<_>>(),
+            ))
+        };
+        let stable = self.stable(facts).unwrap_or_else(unexpanded);
         ClosedForm {
             present: self.solution.piece.present.clone(),
             state,
@@ -117,11 +131,15 @@ impl Finder<'_> {
 
     fn stable(&self, facts: &Facts) -> Algebra<Option<Expr>> {
         let (ring, Some(by_states)) = (self.ring, &self.by_states) else { return Ok(None) };
-        let (mut wanted, mut is_borderline) = (Vec::new(), false);
+        let (mut wanted, mut as_they_stand, mut is_borderline) = (Vec::new(), Vec::new(), false);
         for (&by_states, &by_formulas) in by_states.iter().zip(&self.by_formulas) {
             let mut brief = ring.factored(&ring.fraction(by_states)?)?;
             // A density that is a factor is positive, whatever its formula.
             brief.factors.retain(|(factor, _)| facts.evident_sign(factor) != Some(Sign::Positive));
+            if brief.terms() > MAX_TERMS {
+                as_they_stand.push(positive(by_states));
+                continue;
+            }
             let is_decided = brief
                 .factors
                 .iter()
@@ -142,7 +160,7 @@ impl Finder<'_> {
                 || facts.sign_of(&full)?.is_some();
             wanted.extend((!full.is_zero()).then_some(if prefers_full { full } else { brief }));
         }
-        let condition = facts.clone().all_positive(&wanted)?;
+        let condition = Expr::call(Function::And, [vec![facts.clone().all_positive(&wanted)?], as_they_stand].concat());
         Ok(match is_borderline {
             true if self.has_integral || condition.is_zero() => Some(Expr::truth(false)),
             true => None,
@@ -174,9 +192,8 @@ impl Finder<'_> {
         let (c, b, a) = (ring.factor(&c)?, ring.factor(&b)?, ring.factor(&a)?);
         let four = Fraction::constant(symbolic::number::integer(-4));
         let discriminant = ring.factored(&ring.sum(&[b.times(&b), four.times(&a).times(&c)])?)?;
-        let [a_shown, b_shown, c_shown] = [&a, &b, &c].map(|coefficient| ring.expr(coefficient));
-        let (a_shown, c_shown, minus_b) = (a_shown?, c_shown?, ring.expr(&b.negated())?);
-        let radicand = [b_shown?.powi(2) - Expr::integer(4) * a_shown * c_shown, ring.expr(&discriminant)?]
+        let (a_shown, minus_b) = (ring.expr(&a)?, ring.expr(&b.negated())?);
+        let radicand = [ring.expr(&b.times(&b))? + ring.expr(&four.times(&a).times(&c))?, ring.expr(&discriminant)?]
             .into_iter()
             .min_by_key(|&form| length(form));
         let radical = radicand.unwrap_or_else(Expr::zero).sqrt();
@@ -215,7 +232,7 @@ impl Finder<'_> {
             let mut facts = facts.clone();
             let is_species = self.model.states[variable].is_species;
             let root_is_positive =
-                self.root_is_positive(&facts, [&a, &b, &c], side)?.unwrap_or_else(|| Expr::zero().less(root(side)));
+                self.root_is_positive(&facts, [&a, &b, &c], side)?.unwrap_or_else(|| self::positive(root(side)));
             let others = facts.all_positive(&bound)?.replace(unknown, root(side));
             let exists = Expr::call(
                 Function::And,

@@ -48,6 +48,23 @@ impl Continuum {
         }
     }
 
+    /// A feasible point of it at which `condition` holds, if one is found among values of every size.
+    pub fn point_where(&self, model: &Model, condition: Expr) -> Option<Vec<f64>> {
+        let spread = (0..400).filter(|_| self.relations.is_empty()).map(|index| {
+            let sizes =
+                crate::analysis::newton::spread(index, model.dimension()).map(|share| (50.0 * (share - 0.5)).exp());
+            let free: Vec<_> = sizes.zip(&self.samples[0]).map(|(size, sample)| size * sample).collect();
+            self.coordinates.iter().map(|&formula| model.value_at(formula, &free)).collect::<Vec<_>>()
+        });
+        let is_feasible =
+            |state: &[f64]| model.states.iter().zip(state).all(|(kind, value)| *value >= 0.0 || !kind.is_species);
+        self.samples
+            .iter()
+            .cloned()
+            .chain(spread)
+            .find(|state| is_feasible(state) && model.value_at(condition, state) == 1.0 && self.contains(model, state))
+    }
+
     pub fn contains(&self, model: &Model, state: &[f64]) -> bool {
         self.is_near(model, state, 1e-11)
     }

@@ -32,8 +32,17 @@ pub fn solve(model: &Model, piece: &Piece, budget: &Budget) -> (Vec<Point>, bool
     let (unknowns, equations) = (piece.unknowns(model), &piece.equivalents);
     let is_species = |unknown: &Expr| model.states[unknown.index()].is_species;
     let guards = piece.guards.iter().map(|(guard, _)| *guard);
-    let tests =
-        Tape::new(&unknowns, &guards.chain(equations.iter().chain(&piece.equations).copied()).collect::<Vec<_>>());
+    // Far out, a - b*x can be bounded where a*x - b*x^2 cannot.
+    let divided = |(equation, by): (&Expr, Expr)| Expr::sum(equation.terms().into_iter().map(|term| term / by));
+    let pairs = equations.iter().flat_map(|equation| {
+        unknowns.iter().filter(|unknown| is_species(unknown)).map(move |&unknown| (equation, unknown))
+    });
+    let forms = equations
+        .iter()
+        .chain(&piece.equations)
+        .copied()
+        .chain(pairs.filter(|(equation, by)| equation.contains(*by)).map(divided));
+    let tests = Tape::new(&unknowns, &guards.chain(forms).collect::<Vec<_>>());
     let slopes = equations.iter().flat_map(|equation| unknowns.iter().map(|&unknown| equation.derivative(unknown)));
     let system = Tape::new(&unknowns, &equations.iter().copied().chain(slopes).collect::<Vec<_>>());
     let pairs = (0..equations.len()).flat_map(|row| (0..unknowns.len()).map(move |column| (row, column)));

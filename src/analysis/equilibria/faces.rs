@@ -18,7 +18,16 @@ pub fn viable(dynamics: &Dynamics, parameters: Option<&[f64]>) -> Option<Vec<Vec
     let (model, size) = (&dynamics.model, dynamics.dimension());
     let positive = Interval::new(0.0, f64::INFINITY);
     let parameters: Vec<_> = match parameters {
-        Some(values) => values.iter().map(|&value| Interval::from(value).inflate(1e-14, 0.0)).collect(),
+        Some(values) => {
+            let range = |(index, &value): (usize, &f64)| {
+                if dynamics.varied.contains(&index) {
+                    Interval::ENTIRE
+                } else {
+                    value * Interval::new(1.0 - 1e-12, 1.0 + 1e-12)
+                }
+            };
+            values.iter().enumerate().map(range).collect()
+        }
         None => model
             .constants
             .iter()
@@ -108,10 +117,10 @@ impl Piece {
     /// The same solutions from plainer equations: without the factors that cannot vanish, and with `exp(u) = c`
     /// made `u = ln(c)`. `None` if there are evidently no solutions.
     pub fn simplified(&self, model: &Model, budget: &Budget) -> Algebra<Option<Piece>> {
-        let mut piece = Piece { equations: Vec::new(), ..self.clone() };
+        let mut piece = Piece { equations: Vec::new(), equivalents: Vec::new(), ..self.clone() };
         let mut open: Vec<_> = self.equations.iter().rev().copied().collect();
         while let Some(equation) = open.pop() {
-            let ring = Ring::new(&[], &[equation], budget);
+            let ring = Ring::new(&[], &[equation], budget).oriented_by(|atom| model.value_of(atom));
             let facts = Facts::new(&ring, &steady::signs(model));
             let is_transcendental = ring.atoms.iter().any(|atom| atom.as_symbol().is_none());
             let fraction = ring.fraction(equation)?;

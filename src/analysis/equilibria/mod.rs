@@ -126,7 +126,7 @@ impl Found {
 
     fn add_searched(&mut self, dynamics: &Dynamics, present: &[bool], starts: usize) {
         let mut evaluator = dynamics.evaluator(&dynamics.model.values());
-        let states = search::on_face(&mut evaluator, present, &search::scales(&dynamics.model), starts);
+        let states = search::on_face(&mut evaluator, present, &search::scales(&dynamics.model.start()), 0..starts);
         let (on_continuum, isolated): (Vec<_>, Vec<_>) =
             states.into_iter().partition(|state| search::is_on_continuum(&mut evaluator, state));
         if !on_continuum.is_empty() && !self.continua.iter().any(|known| known.present == present) {

@@ -3,21 +3,24 @@
 use super::same_state;
 use crate::analysis::dynamics::{Dynamics, Evaluator};
 use crate::analysis::newton::{Limits, newton, spread};
-use crate::model::Model;
 use crate::solve::linear::{Matrix, dot, largest};
 
 /// A typical size for each state.
-pub fn scales(model: &Model) -> Vec<f64> {
-    let start = model.start();
-    let fallback = Some(largest(&start)).filter(|size| *size > 0.0).unwrap_or(1.0);
+pub fn scales(start: &[f64]) -> Vec<f64> {
+    let fallback = Some(largest(start)).filter(|size| *size > 0.0).unwrap_or(1.0);
     start.iter().map(|value| if *value == 0.0 { fallback } else { value.abs() }).collect()
 }
 
-/// The equilibria found on a face.
-pub fn on_face(evaluator: &mut Evaluator, present: &[bool], scales: &[f64], starts: usize) -> Vec<Vec<f64>> {
+/// The equilibria found on a face, from the given stretch of a fixed sequence of starts.
+pub fn on_face(
+    evaluator: &mut Evaluator,
+    present: &[bool],
+    scales: &[f64],
+    starts: std::ops::Range<usize>,
+) -> Vec<Vec<f64>> {
     let dynamics = evaluator.dynamics;
     let mut found: Vec<Vec<f64>> = Vec::new();
-    for index in 0..if present.contains(&true) { starts } else { 1 } {
+    for index in starts.take(if present.contains(&true) { usize::MAX } else { 1 }) {
         // Mostly near the model's own scale, and now and then 15 orders of magnitude away.
         let width = [6.0, 14.0, 14.0, 70.0][index % 4];
         let coordinate = |(state, share): (usize, f64)| match (dynamics.is_species(state), present[state]) {
@@ -37,14 +40,14 @@ pub fn on_face(evaluator: &mut Evaluator, present: &[bool], scales: &[f64], star
 
 /// For a community with too many faces to visit: extinction, each species alone, all together, and where seeds lead.
 pub fn likely(dynamics: &Dynamics, seeds: &[Vec<f64>]) -> Vec<Vec<f64>> {
-    let (size, scales) = (dynamics.dimension(), scales(&dynamics.model));
+    let (size, scales) = (dynamics.dimension(), scales(&dynamics.model.start()));
     let mut evaluator = dynamics.evaluator(&dynamics.model.values());
     let only = |kept: Option<usize>| {
         (0..size).map(|state| !dynamics.is_species(state) || Some(state) == kept).collect::<Vec<_>>()
     };
     let alone = (0..size).filter(|_| size <= 30).map(Some);
     let faces: Vec<_> = [None].into_iter().chain(alone).map(only).chain([vec![true; size]]).collect();
-    let mut found: Vec<_> = faces.iter().flat_map(|present| on_face(&mut evaluator, present, &scales, 3)).collect();
+    let mut found: Vec<_> = faces.iter().flat_map(|present| on_face(&mut evaluator, present, &scales, 0..3)).collect();
     found.extend(seeds.iter().filter_map(|seed| converge(&mut evaluator, dynamics.model.to_logarithms(seed))));
     let mut distinct: Vec<Vec<f64>> = Vec::new();
     for state in found {

@@ -2,11 +2,11 @@
 //! and groups with small whole exponents.
 
 use crate::model::Model;
-use crate::solve::linear::{Matrix, dot, moved};
+use crate::solve::linear::{Matrix, dot, extend_basis};
 use crate::symbolic::Expr;
 
 /// Beyond this many symmetries the first choice that works is kept.
-const MAX_IMPROVED: usize = 24;
+const MAX_IMPROVED: usize = 12;
 
 struct Chooser<'a> {
     model: &'a Model,
@@ -31,31 +31,36 @@ pub fn units(
     let alone = |column: usize| (0..constants.len()).map(|other| Expr::truth(other == column)).collect::<Vec<_>>();
     let singles: Vec<_> =
         (0..constants.len()).filter(|&column| model.value_of(constants[column]) != 0.0).map(alone).collect();
-    let mut basis: Vec<Vec<f64>> = Vec::new();
-    let mut is_new = |unit: &Vec<Expr>| {
-        let rest = basis
-            .iter()
-            .fold(chooser.weight(unit), |rest, known| moved(&rest, known, -dot(&rest, known) / dot(known, known)));
-        let is_new = dot(&rest, &rest) > 1e-12;
-        basis.extend(is_new.then_some(rest));
-        is_new
-    };
-    let mut units: Vec<_> = wanted.into_iter().filter(&mut is_new).collect();
-    let settled = units.len();
-    units.extend(singles.iter().filter(|unit| is_new(unit)).cloned());
-    while units.len() == symmetries.len() && units.len() <= MAX_IMPROVED {
-        let swaps = (settled..units.len()).flat_map(|place| singles.iter().map(move |single| (place, single)));
-        let swapped =
-            swaps.map(|(place, single)| [&units[..place], std::slice::from_ref(single), &units[place + 1..]].concat());
-        match swapped.map(|units| (chooser.awkwardness(&units), units)).min_by(|a, b| a.0.total_cmp(&b.0)) {
-            Some((awkwardness, better)) if awkwardness < chooser.awkwardness(&units) - 1e-9 => units = better,
-            _ => break,
-        }
-    }
-    units
+    let first_choices = if symmetries.len() <= MAX_IMPROVED { singles.len().clamp(1, 8) } else { 1 };
+    let improved = (0..first_choices)
+        .map(|skipped| chooser.improved(&wanted, &[&singles[skipped..], &singles[..skipped]].concat()));
+    improved.min_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, units)| units).unwrap_or_default()
 }
 
 impl Chooser<'_> {
+    /// Takes the first units that are independent, and then swaps one at a time for as long as that helps.
+    fn improved(&self, wanted: &[Vec<Expr>], singles: &[Vec<Expr>]) -> (f64, Vec<Vec<Expr>>) {
+        let mut basis: Vec<Vec<f64>> = Vec::new();
+        let mut is_new = |unit: &&Vec<Expr>| extend_basis(&mut basis, &self.weight(unit), 1e-7);
+        let mut units: Vec<_> = wanted.iter().filter(&mut is_new).cloned().collect();
+        let settled = units.len();
+        units.extend(singles.iter().filter(is_new).cloned());
+        if units.len() != self.weights.rows || units.len() > MAX_IMPROVED {
+            return (0.0, units);
+        }
+        let mut best = (self.awkwardness(&units), units);
+        loop {
+            let units = &best.1;
+            let swaps = (settled..units.len()).flat_map(|place| singles.iter().map(move |single| (place, single)));
+            let swapped = swaps
+                .map(|(place, single)| [&units[..place], std::slice::from_ref(single), &units[place + 1..]].concat());
+            match swapped.map(|units| (self.awkwardness(&units), units)).min_by(|a, b| a.0.total_cmp(&b.0)) {
+                Some(better) if better.0 < best.0 - 1e-9 => best = better,
+                _ => return best,
+            }
+        }
+    }
+
     fn weight(&self, unit: &[Expr]) -> Vec<f64> {
         let powers: Vec<_> = unit.iter().map(|&power| self.model.value_of(power)).collect();
         (0..self.weights.rows).map(|symmetry| dot(self.weights.row(symmetry), &powers)).collect()

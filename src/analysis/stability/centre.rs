@@ -1,7 +1,7 @@
 //! Stability where the linear terms do not decide: along a centre manifold, and by the first Lyapunov coefficient.
 
 use crate::analysis::numbers::{Ordered, Wave};
-use crate::analysis::square::{self, Square, inner, null_vectors, shifted};
+use crate::analysis::square::{self, Square, inner, null_vector, null_vectors, shifted};
 use crate::compile::{Interpreter, Scalar, Tape, series};
 use crate::symbolic::algebra::Sign;
 
@@ -39,43 +39,63 @@ pub fn drift<T: Ordered>(residuals: &Tape, parameters: &[T], state: &[T], jacobi
     None
 }
 
-/// The first Lyapunov coefficient, up to a positive factor, and the size of the terms that make it up
-/// (Kuznetsov 2004, "Elements of Applied Bifurcation Theory", 5.4). `cubic` is the rates' series to order 3.
-pub fn first_lyapunov<T: Scalar>(
-    cubic: &Tape,
-    parameters: &[T],
-    state: &[T],
-    jacobian: &Square<T>,
-    frequency_squared: T,
-) -> Option<(T, f64)> {
-    let lift = |values: &[T]| values.iter().cloned().map(Wave::from_real).collect::<Vec<_>>();
-    let (size, jacobian, turn) =
-        (state.len(), square::map(jacobian, |entry| Wave::from_real(entry.clone())), Wave::unit(frequency_squared));
-    let mut series = Interpreter::new(cubic, &lift(parameters));
-    // The term of one order in the rates along the line through the state in the direction a + sign*b.
-    let mut term = |order: usize, a: &[Wave<T>], sign: i64, b: &[Wave<T>]| {
-        let direction = a.iter().zip(b).map(|(a, b)| a.clone() + Wave::whole(sign) * b.clone());
-        let curve: Vec<_> = lift(state).into_iter().chain(direction).chain(vec![Wave::whole(0); 2 * size]).collect();
-        series.run(&curve)[order * size..][..size].to_vec()
-    };
-    let (wave, adjoint) = null_vectors(&shifted(&jacobian, &-turn.clone()))?;
-    let mirror: Vec<_> = wave.iter().map(Wave::conjugate).collect();
-    let thirds = [(&wave, 1, 1), (&wave, -1, -1), (&mirror, 0, -2)]
-        .map(|(a, sign, weight)| Wave::whole(weight) * inner(&adjoint, &term(3, a, sign, &mirror)));
-    let mut bilinear = |a: &[Wave<T>], b: &[Wave<T>]| -> Vec<_> {
-        term(2, a, 1, b)
-            .into_iter()
-            .zip(term(2, a, -1, b))
-            .map(|(sum, difference)| (sum - difference) / Wave::whole(2))
-            .collect()
-    };
-    let mean_shift = square::solve(&jacobian, &bilinear(&wave, &mirror))?;
-    let overtone = square::solve(&shifted(&jacobian, &(Wave::whole(-2) * turn)), &bilinear(&wave, &wave))?;
-    let parts = [
-        thirds.into_iter().reduce(|a, b| a + b)?,
-        Wave::whole(-2) * inner(&adjoint, &bilinear(&wave, &mean_shift)),
-        -inner(&adjoint, &bilinear(&mirror, &overtone)),
-    ];
-    let size = parts.iter().map(Wave::approximate).sum();
-    Some((parts.into_iter().reduce(|a, b| a + b)?.real, size))
+/// How small waves behave at a point with a pair of eigenvalues `±iω`.
+pub struct Hopf<'a, T> {
+    /// The characteristic matrix at 0, at `iω` and at `2iω`: for an ordinary equation, `λI - J`.
+    pub characteristic: [Square<Wave<T>>; 3],
+    /// Its derivative by λ at `iω`.
+    pub slope: Square<Wave<T>>,
+    /// The inputs of the rates for a wave of the given harmonic: the states, and any delayed values.
+    pub inputs: &'a dyn Fn(&[Wave<T>], i32) -> Vec<Wave<T>>,
+}
+
+impl<T: Scalar + 'static> Hopf<'_, T> {
+    pub fn ordinary(jacobian: &Square<T>, frequency_squared: T) -> Self {
+        let (negated, turn) =
+            (square::map(jacobian, |entry| Wave::from_real(-entry.clone())), Wave::unit(frequency_squared));
+        Self {
+            characteristic: [0, 1, 2].map(|harmonic| shifted(&negated, &(Wave::whole(harmonic) * turn.clone()))),
+            slope: shifted(&square::map(jacobian, |_| Wave::whole(0)), &Wave::whole(1)),
+            inputs: &|wave, _| wave.to_vec(),
+        }
+    }
+
+    /// The first Lyapunov coefficient, up to a positive factor, and the size of the terms that make it up (Kuznetsov
+    /// 2004, "Elements of Applied Bifurcation Theory", 5.4). `cubic` is the rates' series to order 3.
+    pub fn first_lyapunov(&self, cubic: &Tape, parameters: &[T], state: &[T]) -> Option<(T, f64)> {
+        let lift = |values: &[T]| values.iter().cloned().map(Wave::from_real).collect::<Vec<_>>();
+        let (size, base, mut series) =
+            (state.len(), (self.inputs)(&lift(state), 0), Interpreter::new(cubic, &lift(parameters)));
+        // The term of one order in the rates along the line through the state in the direction a + sign*b.
+        let mut term = |order: usize, a: &[Wave<T>], sign: i64, b: &[Wave<T>]| {
+            let direction = a.iter().zip(b).map(|(a, b)| a.clone() + Wave::whole(sign) * b.clone());
+            let curve: Vec<_> =
+                base.iter().cloned().chain(direction).chain(vec![Wave::whole(0); 2 * base.len()]).collect();
+            series.run(&curve)[order * size..][..size].to_vec()
+        };
+        let (right, left) =
+            (null_vector(&self.characteristic[1])?, null_vector(&square::transposed(&self.characteristic[1]))?);
+        let overlap = inner(&left, &self.slope.iter().map(|row| inner(row, &right)).collect::<Vec<_>>());
+        let along = |vector: &[Wave<T>]| inner(&left, vector) / overlap.clone();
+        let wave = (self.inputs)(&right, 1);
+        let mirror: Vec<_> = wave.iter().map(Wave::conjugate).collect();
+        let thirds = [(&wave, 1, 1), (&wave, -1, -1), (&mirror, 0, -2)]
+            .map(|(a, sign, weight)| Wave::whole(weight) * along(&term(3, a, sign, &mirror)));
+        let mut bilinear = |a: &[Wave<T>], b: &[Wave<T>]| -> Vec<_> {
+            term(2, a, 1, b)
+                .into_iter()
+                .zip(term(2, a, -1, b))
+                .map(|(sum, difference)| (sum - difference) / Wave::whole(2))
+                .collect()
+        };
+        let mean_shift = (self.inputs)(&square::solve(&self.characteristic[0], &bilinear(&wave, &mirror))?, 0);
+        let overtone = (self.inputs)(&square::solve(&self.characteristic[2], &bilinear(&wave, &wave))?, 2);
+        let parts = [
+            thirds.into_iter().reduce(|a, b| a + b)?,
+            Wave::whole(2) * along(&bilinear(&wave, &mean_shift)),
+            along(&bilinear(&mirror, &overtone)),
+        ];
+        let size = parts.iter().map(Wave::approximate).sum();
+        Some((parts.into_iter().reduce(|a, b| a + b)?.real, size))
+    }
 }

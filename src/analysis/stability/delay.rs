@@ -8,7 +8,7 @@ use crate::analysis::square::{self, Square};
 use crate::analysis::steady;
 use crate::compile::Tape;
 use crate::model::{Form, Model};
-use crate::solve::linear::largest;
+use crate::solve::linear::{Matrix, largest};
 use crate::symbolic::{self, Expr, Function, Kind, Traits};
 
 /// The derivatives of the right-hand sides by present and by delayed values, at rest.
@@ -66,10 +66,18 @@ impl Linearisation {
     }
 
     pub fn rightmost(&self, state: &[f64], parameters: &[f64]) -> Roots {
+        self.rightmost_among(state, parameters, &(0..state.len()).collect::<Vec<_>>())
+    }
+
+    /// For departures in the given states only.
+    pub fn rightmost_among(&self, state: &[f64], parameters: &[f64], among: &[usize]) -> Roots {
         let (links, size) = (self.links(state, parameters), state.len());
         let mut roots =
             Roots { values: Vec::new(), is_resolved: links.iter().all(|link| link.2.is_finite()), is_finite: true };
         for block in square::blocks(size, |row, column| links.iter().any(|link| (link.0, link.1) == (row, column))) {
+            if !among.contains(&block[0]) {
+                continue;
+            }
             let place = |index| block.iter().position(|&own| own == index);
             let inside: Vec<_> = links
                 .iter()
@@ -82,9 +90,15 @@ impl Linearisation {
         roots
     }
 
-    /// The root of the whole characteristic equation that Newton's method reaches from `guess`.
-    pub fn polish(&self, state: &[f64], parameters: &[f64], guess: Complex64) -> Option<Complex64> {
-        Block { links: self.links(state, parameters), has_derivative: self.has_derivative.clone() }.polish(guess)
+    /// The characteristic matrix at `root`, and its derivative there.
+    pub fn characteristic(&self, state: &[f64], parameters: &[f64], root: Complex64) -> [Square<Complex64>; 2] {
+        let block = Block { links: self.links(state, parameters), has_derivative: self.has_derivative.clone() };
+        let mut slope: Square<Complex64> = square::map(&Matrix::identity(state.len()).to_rows(), |&entry| entry.into());
+        block
+            .links
+            .iter()
+            .for_each(|&(row, column, weight, delay)| slope[row][column] += weight * delay * (-root * delay).exp());
+        [block.matrix(root), slope]
     }
 }
 
@@ -119,6 +133,7 @@ impl Block {
             let root = self
                 .polish(guess)
                 .filter(|&root| is_near(root, guess, 1e-3) && !found.iter().any(|&known| is_near(known, root, 1e-9)));
+            roots.is_resolved &= root.is_some() || guess.re < 0.0 || !found.is_empty();
             found.extend(
                 root.into_iter()
                     .flat_map(|root| [root, root.conj()].into_iter().take(if guess.im > 0.0 { 2 } else { 1 })),
@@ -127,7 +142,7 @@ impl Block {
                 break;
             }
         }
-        roots.is_resolved &= nodes == wanted as usize && !found.is_empty();
+        roots.is_resolved &= nodes == wanted as usize;
         roots.is_finite = false;
         roots.values.extend(found);
     }
@@ -185,13 +200,17 @@ impl Block {
         Some(Complex64::new(point[0], point[1]) * unit)
     }
 
-    fn determinant(&self, root: Complex64) -> Complex64 {
+    fn matrix(&self, root: Complex64) -> Square<Complex64> {
         let size = self.has_derivative.len();
         let mut matrix = vec![vec![Complex64::ZERO; size]; size];
         (0..size)
             .for_each(|state| matrix[state][state] = if self.has_derivative[state] { root } else { Complex64::ONE });
         self.links.iter().for_each(|&(row, column, slope, delay)| matrix[row][column] -= slope * (-root * delay).exp());
-        let mut product = Complex64::ONE;
+        matrix
+    }
+
+    fn determinant(&self, root: Complex64) -> Complex64 {
+        let (mut matrix, mut product) = (self.matrix(root), Complex64::ONE);
         while let Some(best) = (0..matrix.len()).max_by(|&a, &b| matrix[a][0].norm().total_cmp(&matrix[b][0].norm())) {
             let pivot = matrix.remove(best);
             product *= if best % 2 == 0 { pivot[0] } else { -pivot[0] };

@@ -297,8 +297,8 @@ impl<'a> Classifier<'a> {
             _ if !spectrum.is_proved => return None,
             (0, 0, 1) if !model.is_map() => {
                 let cubic = series::along_curve(&Tape::new(&symbols, &self.dynamics.residuals), 3);
-                let (coefficient, _) =
-                    centre::first_lyapunov(&cubic, &self.exact, state, jacobian, spectrum.frequency_squared.clone()?)?;
+                let hopf = centre::Hopf::ordinary(jacobian, spectrum.frequency_squared.clone()?);
+                let (coefficient, _) = hopf.first_lyapunov(&cubic, &self.exact, state)?;
                 return Some((
                     stable_if(coefficient.sign().filter(|sign| *sign != Sign::Zero)? == Sign::Negative),
                     Reason::LyapunovCoefficient,

@@ -9,7 +9,7 @@ use super::super::past::Past;
 use super::super::quadrature::gauss;
 use crate::compile::{Interval, Kernel, Program};
 use crate::model::Model;
-use crate::symbolic::{self, Expr, Function, Traits};
+use crate::symbolic::{self, Expr, Function};
 
 pub struct Integral {
     pub youngest: f64,
@@ -39,8 +39,7 @@ impl Integral {
         let value = |bound: Expr| {
             if bound == Expr::time() { f64::INFINITY } else { bound.approximate_with(|c| parameters[c.index]) }
         };
-        let mut delayed = symbolic::parts(&[body], |part| part.has(Traits::DELAY));
-        delayed.retain(|part| part.as_call(Function::Delayed).is_some());
+        let delayed = symbolic::calls(&[body], Function::Delayed);
         let inputs = [model.symbols(), vec![Expr::time(), age], delayed.clone()].concat();
         let program = Program::new(&inputs, &[body]);
         let outside_delays = symbolic::parts(&[body], |part| !delayed.contains(&part));

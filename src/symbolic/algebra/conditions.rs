@@ -7,7 +7,7 @@ use num_traits::Signed;
 
 use super::ring::same;
 use super::write::{length, positive_first};
-use super::{Algebra, Fraction, Poly, Ring, isolate};
+use super::{Algebra, Fraction, Poly, Ring};
 use crate::symbolic::number::Rational;
 use crate::symbolic::{Expr, Function, Kind, Node, Symbol};
 
@@ -125,7 +125,17 @@ impl<'r> Facts<'r> {
 
     /// What it takes for `fraction` to be positive.
     fn requirement(&self, fraction: &Fraction) -> Algebra<Requirement> {
-        let fraction = self.ring.factored(fraction)?;
+        let mut fraction = self.ring.factored(fraction)?;
+        // The sign of ln(u) is that of u - 1.
+        for (variable, atom) in self.ring.atoms.iter().enumerate() {
+            let (logarithm, argument) = (self.ring.variable(variable), atom.as_call(Function::Ln));
+            if let Some(argument) = argument.filter(|_| fraction.power_of(&logarithm) % 2 != 0)
+                && let Ok(excess) = self.ring.fraction(argument[0] - Expr::one())
+            {
+                fraction.raise(&logarithm, -1);
+                fraction = fraction.times(&self.ring.factored(&excess)?);
+            }
+        }
         let odd = fraction.factors.into_iter().filter(|(_, power)| power % 2 != 0).map(|(factor, _)| factor);
         self.narrowed((odd.collect(), Sign::of_number(&fraction.coefficient)))
     }
@@ -205,14 +215,14 @@ impl<'r> Facts<'r> {
             [only] => self.unwrapped(only, *sign)?,
             _ => None,
         };
-        let (number, rest) = positive.map_or_else(|| self.ring.expr(&product), Ok)?.split_coefficient();
+        let (number, rest) = positive.map_or_else(|| self.ring.spelt(&product), Ok)?.split_coefficient();
         let terms = rest.terms().into_iter().map(|term| if number.looks_negative() { -term } else { term });
         let (taken, added): (Vec<_>, Vec<_>) = terms.partition(|term| term.looks_negative());
         Ok(positive_first(taken.into_iter().map(|term| -term).collect()).less(Expr::sum(added)))
     }
 
-    /// For a factor that is linear in one state, logarithm or exponential, an expression that is positive when it has
-    /// the sign wanted: `S > gamma/beta`, and `K > x` for `ln(K/x) > 0`.
+    /// For a factor that is linear in its one state, an expression that is positive when it has the sign wanted,
+    /// with that state alone: `S > gamma/beta`.
     fn unwrapped(&self, factor: &Poly, wanted: Sign) -> Algebra<Option<Expr>> {
         let ring = self.ring;
         let is_constant =
@@ -225,12 +235,7 @@ impl<'r> Facts<'r> {
         let Some(direction) = self.evident_sign(slope).map(|sign| sign.times(wanted)) else { return Ok(None) };
         let (atom, level) =
             (ring.atoms[variable], ring.expr(&ring.quotient(&ring.factor(&-rest)?, &ring.factor(slope)?)?)?);
-        let difference = match atom.node() {
-            Node::Symbol(_) => atom - level,
-            Node::Call(Function::Ln, _) if level.is_zero() => isolate(atom, level).unwrap_or(atom),
-            _ => return Ok(None),
-        };
-        Ok(Some(if direction == Sign::Positive { difference } else { -difference }))
+        Ok(atom.as_symbol().map(|_| if direction == Sign::Positive { atom - level } else { level - atom }))
     }
 }
 

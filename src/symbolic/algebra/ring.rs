@@ -18,6 +18,8 @@ const MAX_DEGREE: i32 = 200;
 pub struct Ring<'a> {
     pub atoms: Vec<Expr>,
     pub budget: &'a Budget,
+    /// A value of each variable, where one is known. Sums are written so as to be positive there.
+    pub(super) typical: Vec<f64>,
     fractions: RefCell<FxHashMap<Expr, Fraction>>,
     /// How polynomials were written, or have been shown, up to a constant factor.
     pub(super) spellings: RefCell<Vec<(Poly, Rational, Expr)>>,
@@ -102,7 +104,17 @@ impl<'a> Ring<'a> {
         }
         let (mut atoms, mut seen) = (first.to_vec(), Default::default());
         exprs.iter().for_each(|&expr| collect(expr, &mut seen, &mut atoms));
-        Self { atoms: distinct(atoms), budget, fractions: RefCell::default(), spellings: RefCell::default() }
+        Self {
+            atoms: distinct(atoms),
+            budget,
+            typical: Vec::new(),
+            fractions: RefCell::default(),
+            spellings: RefCell::default(),
+        }
+    }
+
+    pub fn oriented_by(self, value_of: impl Fn(Expr) -> f64) -> Self {
+        Self { typical: self.atoms.iter().map(|&atom| value_of(atom)).collect(), ..self }
     }
 
     pub fn index_of(&self, atom: Expr) -> Option<usize> {

@@ -55,6 +55,9 @@ fn spread(expr: Expr) -> Expr {
 /// for a power, the sign is that times the exponent's. An exponential or a power needs `level` to be positive.
 pub fn isolate(atom: Expr, level: Expr) -> Option<Expr> {
     match atom.node() {
+        Node::Call(Function::Exp, argument) if length(level.powi(-1)) < length(level) => {
+            Some(argument[0] + level.powi(-1).apply(Function::Ln))
+        }
         Node::Call(Function::Exp, argument) => Some(argument[0] - level.apply(Function::Ln)),
         Node::Call(Function::Ln, argument) => Some(argument[0] - level.apply(Function::Exp)),
         Node::Power([base, exponent]) if !exponent.has(Traits::VARYING) => Some(*base - level.pow(exponent.powi(-1))),

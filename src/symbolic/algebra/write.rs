@@ -6,37 +6,49 @@ use polycore::Monomial;
 use super::ring::same;
 use super::{Algebra, Fraction, Poly, Ring};
 use crate::symbolic::Expr;
-use crate::symbolic::number::Rational;
+use crate::symbolic::number::{Rational, to_float};
 
 /// Polynomials with more terms are grouped by their commonest variable alone, without a search for the best.
 const SEARCHED: usize = 12;
 
 impl Ring<'_> {
     pub fn expr(&self, fraction: &Fraction) -> Algebra<Expr> {
+        let mut factors = self.spelt(fraction)?.factors();
+        // A minus in front is better spent turning a difference round.
+        let is_difference = |factor: &&mut Expr| {
+            let (base, power) = factor.split_power();
+            power.as_integer().is_some_and(|power| power % 2 != 0)
+                && base.terms().len() > 1
+                && base.terms().iter().any(|term| term.looks_negative())
+        };
+        if factors[0].looks_negative()
+            && let Some(factor) =
+                factors.iter_mut().filter(is_difference).max_by_key(|factor| !factor.split_power().1.looks_negative())
+        {
+            let (base, power) = factor.split_power();
+            *factor = turned(base).pow(power);
+            factors[0] = -factors[0];
+        }
+        Ok(Expr::product(factors))
+    }
+
+    /// With each factor the way round that it is usually written.
+    pub(super) fn spelt(&self, fraction: &Fraction) -> Algebra<Expr> {
         let mut coefficient = fraction.coefficient.clone();
         let mut factors = Vec::new();
         for (factor, power) in &fraction.factors {
             let (multiple, expr) = self.spell(factor)?;
             coefficient /= multiple.pow(*power);
-            factors.push((expr, *power));
+            factors.push(expr.powi(*power));
         }
-        // A minus in front is better spent turning a difference round.
-        let is_difference =
-            |(expr, power): &&mut (Expr, i32)| power % 2 != 0 && expr.terms().iter().any(|term| term.looks_negative());
-        if coefficient.is_negative()
-            && let Some((expr, _)) = factors.iter_mut().filter(is_difference).max_by_key(|(_, power)| power.signum())
-        {
-            (*expr, coefficient) = (positive_first(expr.terms().into_iter().map(|term| -term).collect()), -coefficient);
-        }
-        Ok(Expr::product(factors.into_iter().map(|(expr, power)| expr.powi(power)).chain([Expr::number(coefficient)])))
+        Ok(Expr::product(factors.into_iter().chain([Expr::number(coefficient)])))
     }
 
     /// From now on, writes `factor` with this sign.
     pub fn orient(&self, factor: &Poly, is_positive: bool) -> Algebra<()> {
         let (multiple, expr) = self.spell(factor)?;
         if multiple.is_positive() != is_positive {
-            let turned = positive_first(expr.terms().into_iter().map(|term| -term).collect());
-            self.spellings.borrow_mut().insert(0, (factor.clone(), -multiple, turned));
+            self.spellings.borrow_mut().insert(0, (factor.clone(), -multiple, turned(expr)));
         }
         Ok(())
     }
@@ -46,9 +58,18 @@ impl Ring<'_> {
         if let Some(known) = self.spelling(factor) {
             return Ok(known);
         }
-        let expr = self.grouped(factor)?;
-        self.spellings.borrow_mut().push((factor.clone(), Rational::one(), expr));
-        Ok((Rational::one(), expr))
+        let value = |(monomial, coefficient): &(Monomial, Rational)| {
+            let powers = monomial.exps().iter().enumerate().filter(|(_, power)| **power > 0);
+            to_float(coefficient)
+                * powers
+                    .map(|(index, &power)| self.typical.get(index).unwrap_or(&f64::NAN).powi(power as i32))
+                    .product::<f64>()
+        };
+        let (expr, is_negative) =
+            (self.grouped(factor)?, factor.terms.len() > 1 && factor.terms.iter().map(value).sum::<f64>() < 0.0);
+        let (multiple, expr) = if is_negative { (-Rational::one(), turned(expr)) } else { (Rational::one(), expr) };
+        self.spellings.borrow_mut().push((factor.clone(), multiple.clone(), expr));
+        Ok((multiple, expr))
     }
 
     fn spelling(&self, factor: &Poly) -> Option<(Rational, Expr)> {
@@ -81,19 +102,20 @@ impl Ring<'_> {
         let mut shared: Vec<_> =
             self.variables(poly).filter(|&variable| (2..poly.terms.len()).contains(&uses(variable))).collect();
         shared.sort_by_key(|&variable| std::cmp::Reverse(uses(variable)));
-        shared.truncate(if poly.terms.len() <= SEARCHED { 4 } else { 1 });
+        shared.truncate(if poly.terms.len() <= SEARCHED { 40 / poly.terms.len() } else { 1 });
         let familiar: Vec<_> = self.spellings.borrow().iter().map(|(.., expr)| *expr).collect();
         // Of two as short, the one made of sums already seen reads more easily.
         let cost = |expr: Expr| {
             let seen = expr.terms().into_iter().flat_map(Expr::factors).filter(|factor| familiar.contains(factor));
-            2 * length(expr) - seen.count()
+            2 * length(expr)
+                - seen.filter(|factor| factor.terms().len() > 1).map(|sum| sum.size()).sum::<usize>().min(6)
         };
         let mut best = self.expanded(poly);
         for variable in shared {
             self.budget.spend(8 * poly.terms.len())?;
             let (with, without) = poly.terms.iter().cloned().partition(|(monomial, _)| monomial.exps()[variable] > 0);
             let remembered = self.spellings.borrow().len();
-            let [with, without] = [with, without].map(|terms| self.expr(&self.factor(&self.poly(terms))?));
+            let [with, without] = [with, without].map(|terms| self.spelt(&self.factor(&self.poly(terms))?));
             self.spellings.borrow_mut().truncate(remembered);
             let candidate = positive_first((with? + without?).terms());
             if cost(candidate) < cost(best) {
@@ -117,4 +139,8 @@ pub fn length(expr: Expr) -> usize {
 pub fn positive_first(mut terms: Vec<Expr>) -> Expr {
     terms.sort_by_key(|term| term.looks_negative());
     Expr::sum(terms)
+}
+
+fn turned(sum: Expr) -> Expr {
+    positive_first(sum.terms().into_iter().map(|term| -term).collect())
 }

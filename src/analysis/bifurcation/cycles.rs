@@ -1,0 +1,288 @@
+//! Cycles of a flow as a family to continue, and how such a family ends.
+
+use super::family::{Family, Seed, Shape};
+use super::tests::{Spectrum, Test};
+use super::trace::Point;
+use super::{End, Sample};
+use crate::analysis::affine::Affine;
+use crate::analysis::equilibria::{same_state, search};
+use crate::analysis::periodic::{Axis, Collocation, Mesh};
+use crate::analysis::stability::eigenvalues;
+use crate::analysis::survey::Explorer;
+use crate::solve::linear::{distance, largest};
+
+/// The error allowed inside an interval. At its ends, and so in special points, it is far smaller.
+const MESH_TOLERANCE: f64 = 1e-4;
+
+/// How far a cycle is from itself half a period on. That goes to 0 as it shrinks to a point, or as a doubled cycle
+/// merges with its parent.
+#[derive(Clone, Default)]
+pub struct Gap {
+    last: f64,
+    is_shrinking: bool,
+}
+
+impl Gap {
+    pub fn has_closed(&mut self, gap: f64) -> Option<End> {
+        self.is_shrinking = gap < std::mem::replace(&mut self.last, gap);
+        (self.is_shrinking && gap < 4e-3).then_some(End::Shrinks)
+    }
+
+    pub fn longest_step(&self, otherwise: f64) -> f64 {
+        if self.is_shrinking { otherwise.min(0.25 * self.last) } else { otherwise }
+    }
+}
+
+#[derive(Clone, Default)]
+pub struct Progress {
+    gap: Gap,
+    /// The logarithm of the first period, and at the last step that, the drift of the constant with it, and its decay.
+    first_period: Option<f64>,
+    trend: Option<(f64, f64, f64)>,
+    /// The mesh point at which the cycle is slowest.
+    slowest: usize,
+}
+
+pub struct Cycles<'a> {
+    explorer: &'a Explorer,
+    pub problem: Collocation<'a>,
+    /// The axis along which a branch moves; `None` on a curve in two constants.
+    moving: Option<usize>,
+    /// The logarithm of a typical size for each state.
+    typical: Vec<f64>,
+    progress: Progress,
+}
+
+impl<'a> Cycles<'a> {
+    pub fn new(explorer: &'a Explorer, problem: Collocation<'a>, unknowns: &[f64], moving: Option<usize>) -> Self {
+        let typical =
+            (0..problem.free.len()).map(|coordinate| problem.mesh.extremes(unknowns, coordinate)[1]).collect();
+        let mut family = Self { explorer, problem, moving, typical, progress: Progress::default() };
+        family.progress.slowest = slowest(&family.speeds(unknowns));
+        family
+    }
+
+    pub fn from_seed(
+        explorer: &'a Explorer,
+        axes: &'a [Axis],
+        seed: &Seed,
+        moving: Option<usize>,
+    ) -> Option<(Self, Vec<f64>)> {
+        let (Shape::Cycle(mesh, unknowns), model) = (&seed.shape, explorer.model()) else { return None };
+        let point = model.to_logarithms(&seed.state);
+        let (mut problem, _) = Collocation::new(
+            explorer.dynamics.as_ref()?.evaluator(&model.values()),
+            axes,
+            mesh.clone(),
+            |_| point.clone(),
+            &[],
+        );
+        problem.refer_to(unknowns);
+        Some((Self::new(explorer, problem, unknowns, moving), unknowns.clone()))
+    }
+
+    /// At each mesh point, how fast the densities move, as a share of their peaks.
+    fn speeds(&mut self, unknowns: &[f64]) -> Vec<f64> {
+        let problem = &mut self.problem;
+        problem.prepare(unknowns);
+        let peak = |coordinate: usize| {
+            unknowns[coordinate..problem.mesh.len()]
+                .iter()
+                .step_by(problem.free.len())
+                .fold(f64::MIN, |peak, &value| peak.max(value))
+        };
+        let peaks: Vec<_> = (0..problem.free.len()).map(peak).collect();
+        let intervals = problem.mesh.intervals();
+        let speed = |interval: usize| {
+            problem.evaluate(unknowns, interval, 0);
+            let each = problem.free.iter().zip(problem.mesh.point(unknowns, interval, 0)).enumerate().map(
+                |(coordinate, (&state, value))| {
+                    let share = if problem.evaluator.dynamics.is_species(state) {
+                        (value - peaks[coordinate]).exp()
+                    } else {
+                        problem.units[coordinate].recip()
+                    };
+                    (share * problem.evaluator.rates[state]).abs()
+                },
+            );
+            each.fold(0.0, f64::max)
+        };
+        (0..intervals).map(speed).collect()
+    }
+
+    /// The saddles that the cycle all but stops at.
+    fn saddles(&mut self, unknowns: &[f64], speeds: &[f64]) -> Vec<Vec<f64>> {
+        let (count, fastest, mut saddles) = (speeds.len(), largest(speeds), Vec::<Vec<f64>>::new());
+        let peaks = self
+            .problem
+            .whole(&(0..self.typical.len()).map(|c| self.problem.mesh.extremes(unknowns, c)[1]).collect::<Vec<_>>());
+        let is_pause = |&place: &usize| {
+            speeds[place] < 1e-2 * fastest
+                && speeds[place] <= speeds[(place + 1) % count].min(speeds[(place + count - 1) % count])
+        };
+        for interval in (0..count).filter(is_pause) {
+            let (point, model) =
+                (self.problem.whole(self.problem.mesh.point(unknowns, interval, 0)), self.explorer.model());
+            let is_rare = |state: usize| model.states[state].is_species && point[state] < peaks[state] - 7.0;
+            let on_face =
+                (0..point.len()).map(|state| if is_rare(state) { f64::NEG_INFINITY } else { point[state] }).collect();
+            let mut converged = |start: Vec<f64>| {
+                search::converge(&mut self.problem.evaluator, start.clone())
+                    .filter(|state| distance(&model.to_logarithms(state), &start) < 0.05)
+            };
+            if let Some(state) = converged(point.clone())
+                .or_else(|| converged(on_face))
+                .filter(|state| !saddles.iter().any(|known| same_state(known, state, 1e-4)))
+            {
+                let values = self.explorer.landmark(&mut self.problem.evaluator, state.clone()).eigenvalues;
+                saddles.extend((!(values[0].re < 0.0 || values[values.len() - 1].re > 0.0)).then_some(state));
+            }
+        }
+        saddles
+    }
+
+    /// The period grows without end while the constant closes on a limit: exponentially at a saddle, as a power at a fold.
+    fn slows(&mut self, point: &Point, speeds: &[f64]) -> Option<End> {
+        let (first, axis) = (self.problem.mesh.len(), self.moving?);
+        let (period, drift) = (point.unknowns[first], point.tangent[first + 1 + axis] / point.tangent[first]);
+        let (earlier, earlier_drift, earlier_decay) = self.progress.trend.unwrap_or((f64::NAN, f64::NAN, f64::NAN));
+        let decay = (drift / earlier_drift).ln() / (period - earlier);
+        self.progress.trend = (point.tangent[first] > 0.0).then_some((period, drift, decay));
+        let remaining = if decay < -0.5 { -drift / decay } else { f64::NAN };
+        let has_arrived = (drift.abs() < 2e-8 && earlier_drift.abs() < 1e-6) || remaining.abs() < 1e-8;
+        let is_power = remaining.abs() < 1e-4 && (decay - earlier_decay).abs() < 0.05 && decay > -2.6;
+        if !(has_arrived || is_power)
+            || point.tangent[first] <= 0.0
+            || speeds[self.progress.slowest] > 1e-2 * largest(speeds)
+        {
+            return None;
+        }
+        let saddles = self.saddles(&point.unknowns, speeds);
+        let slowest = self.explorer.model().to_densities(&self.problem.whole(self.problem.mesh.point(
+            &point.unknowns,
+            self.progress.slowest,
+            0,
+        )));
+        let position = point.unknowns[first + 1 + axis] + if remaining.is_nan() { 0.0 } else { remaining };
+        (is_power || !saddles.is_empty()).then(|| End::Slows {
+            position,
+            saddles,
+            slowest,
+            seed: Box::new(self.seed(&point.unknowns)),
+        })
+    }
+}
+
+fn slowest(speeds: &[f64]) -> usize {
+    (0..speeds.len()).min_by(|&a, &b| speeds[a].total_cmp(&speeds[b])).unwrap_or(0)
+}
+
+impl Family for Cycles<'_> {
+    type Snapshot = (Mesh, Vec<f64>, Progress);
+
+    fn linearise(&mut self, unknowns: &[f64]) -> Option<Affine> {
+        self.problem.linearise(unknowns)
+    }
+
+    fn product(&self, a: &[f64], b: &[f64]) -> f64 {
+        let period = self.problem.mesh.len();
+        self.problem.mean_product(a, b) + a[period] * b[period]
+    }
+
+    fn spectrum(&mut self, unknowns: &[f64]) -> Option<Spectrum> {
+        let (within, invasion) = (self.problem.multipliers(unknowns)?, self.problem.invasion_multipliers(unknowns));
+        let invasions = invasion
+            .iter()
+            .map(|multiplier| multiplier.norm().ln())
+            .reduce(f64::max)
+            .map(|growth| (usize::MAX, growth))
+            .into_iter()
+            .collect();
+        Some(Spectrum { within, is_discrete: true, invasions, determinant: None })
+    }
+
+    fn test(&mut self, test: Test, unknowns: &[f64], spectrum: &mut Option<Spectrum>) -> Option<f64> {
+        let problem = &mut self.problem;
+        match test {
+            Test::Lingering(level) => {
+                problem.prepare(unknowns);
+                problem.evaluate(unknowns, self.progress.slowest, 0);
+                let values =
+                    eigenvalues(&crate::analysis::square::select(&problem.evaluator.jacobian_at_rest(), &problem.free));
+                Some(
+                    problem.period(unknowns).ln()
+                        + values.iter().map(|value| value.re.abs()).fold(f64::MAX, f64::min).ln()
+                        - level,
+                )
+            }
+            // In a plane this is smooth however large the multiplier.
+            Test::Fold if problem.free.len() == 2 && self.moving.is_none() => Some(problem.expansion(unknowns)),
+            _ => {
+                *spectrum = spectrum.take().or_else(|| self.spectrum(unknowns));
+                spectrum.as_ref()?.test(test)
+            }
+        }
+    }
+
+    fn sample(&mut self, unknowns: &[f64]) -> Sample {
+        Sample::of_cycle(self.explorer.model(), self.problem.bounds(unknowns), self.problem.period(unknowns))
+    }
+
+    fn seed(&mut self, unknowns: &[f64]) -> Seed {
+        let state = self.explorer.model().to_densities(&self.problem.bounds(unknowns)[1]);
+        Seed {
+            state,
+            positions: unknowns[self.problem.mesh.len() + 1..].to_vec(),
+            shape: Shape::Cycle(self.problem.mesh.clone(), unknowns.to_vec()),
+        }
+    }
+
+    fn review(&mut self, point: &mut Point) -> Option<End> {
+        let Point { unknowns, tangent } = point;
+        self.problem.adapt(&mut [unknowns, tangent], MESH_TOLERANCE);
+        let (speeds, problem) = (self.speeds(&point.unknowns), &self.problem);
+        self.progress.slowest = slowest(&speeds);
+        for (coordinate, &state) in problem.free.iter().enumerate() {
+            let (peak, typical) = (problem.mesh.extremes(&point.unknowns, coordinate)[1], self.typical[coordinate]);
+            match problem.evaluator.dynamics.is_species(state) {
+                true if peak < typical - 15.0 => return Some(End::Vanishes(state)),
+                true if peak > typical + 25.0 => return Some(End::Unbounded(state)),
+                false if peak.abs() > 1e10 * (1.0 + typical.abs()) => return Some(End::Unbounded(state)),
+                _ => {}
+            }
+        }
+        let samples = problem.mesh.sample(&point.unknowns, (0..32).map(|place| f64::from(place) / 32.0));
+        let (early, late) = samples.split_at(samples.len() / 2);
+        let gap = early
+            .iter()
+            .zip(late)
+            .zip(problem.units.iter().cycle())
+            .map(|((a, b), unit)| (a - b).abs() / unit)
+            .fold(0.0, f64::max);
+        let period = problem.period(&point.unknowns).ln();
+        let is_endless =
+            period > *self.progress.first_period.get_or_insert(period) + if self.moving.is_some() { 13.0 } else { 5.0 };
+        self.progress.gap.has_closed(gap).or_else(|| self.slows(point, &speeds)).or(is_endless.then_some(End::Endless))
+    }
+
+    fn longest_step(&mut self, _unknowns: &[f64]) -> f64 {
+        self.progress.gap.longest_step(if self.moving.is_some() { 0.35 } else { 0.2 })
+    }
+
+    fn snapshot(&self) -> Self::Snapshot {
+        (self.problem.mesh.clone(), self.problem.reference.clone(), self.progress.clone())
+    }
+
+    fn restore(&mut self, (mesh, reference, progress): Self::Snapshot) {
+        (self.problem.mesh, self.progress) = (mesh, progress);
+        self.problem.refer_to(&reference);
+    }
+
+    fn tolerance(&self) -> f64 {
+        2e-5 * largest(&self.problem.units)
+    }
+
+    fn most_steps(&self) -> usize {
+        700
+    }
+}

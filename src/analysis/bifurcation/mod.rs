@@ -1,0 +1,260 @@
+//! How equilibria and cycles change as one or two constants vary, from nothing but the model and the ranges.
+//!
+//! `slice` finds every branch along one constant. `curves` takes the special points of several slices and follows
+//! each through both constants.
+
+mod curves;
+mod cycles;
+mod family;
+mod normal_form;
+mod offshoots;
+mod regimes;
+mod slice;
+mod tests;
+mod trace;
+
+use super::periodic::Axis;
+use super::survey::Explorer;
+use crate::model::Model;
+use crate::solve::linear::{distance, dot, moved};
+use family::Seed;
+pub use regimes::{Interval, Regime};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Kind {
+    Transcritical,
+    Pitchfork,
+    Fold,
+    Hopf,
+    CycleFold,
+    PeriodDoubling,
+    NeimarkSacker,
+    Homoclinic,
+    Heteroclinic,
+    SaddleNodeOnCycle,
+    Cusp,
+    BogdanovTakens,
+    Bautin,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Criticality {
+    Supercritical,
+    Subcritical,
+    Degenerate,
+}
+
+#[derive(Clone)]
+pub struct Special {
+    pub kind: Kind,
+    /// Along each axis, from 0 to 1.
+    pub positions: Vec<f64>,
+    /// For a cycle, each state's peak; for a loop, its saddle.
+    pub state: Vec<f64>,
+    pub criticality: Option<Criticality>,
+    pub period: Option<f64>,
+    /// The species that can invade on one side.
+    pub invader: Option<usize>,
+    seed: Seed,
+}
+
+/// Why a branch stops.
+#[derive(Clone)]
+pub enum End {
+    Range,
+    Closed,
+    /// It begins at a special point.
+    Born(Kind),
+    Vanishes(usize),
+    Unbounded(usize),
+    /// A cycle shrinks to a point, or to one of half its period.
+    Shrinks,
+    /// The period grows without bound as the moving constant nears `position`.
+    Slows {
+        position: f64,
+        saddles: Vec<Vec<f64>>,
+        slowest: Vec<f64>,
+        seed: Box<Seed>,
+    },
+    Meets(Kind),
+    BogdanovTakens,
+    /// The period grows very long, towards no limit that was made out.
+    Endless,
+    Stalled,
+    Budget,
+}
+
+impl PartialEq for End {
+    fn eq(&self, other: &Self) -> bool {
+        std::mem::discriminant(self) == std::mem::discriminant(other)
+    }
+}
+
+impl End {
+    pub fn is_early(&self) -> bool {
+        matches!(self, End::Stalled | End::Budget | End::Endless | End::Slows { .. })
+    }
+}
+
+#[derive(Clone, Debug)]
+pub struct Sample {
+    pub positions: Vec<f64>,
+    /// Densities.
+    pub low: Vec<f64>,
+    pub high: Vec<f64>,
+    pub period: Option<f64>,
+    /// `None` at a special point.
+    pub is_stable: Option<bool>,
+    /// Numbers that tell it from other solutions of its family, on a scale where 1 is far.
+    marks: Vec<f64>,
+}
+
+/// A branch of equilibria or cycles; or, in two constants, a curve of special points.
+#[derive(Clone)]
+pub struct Branch {
+    pub special: Option<Kind>,
+    pub present: Vec<bool>,
+    pub samples: Vec<Sample>,
+    pub ends: [End; 2],
+    invader: Option<usize>,
+}
+
+#[derive(Default)]
+pub struct Diagram {
+    pub axes: Vec<Axis>,
+    pub branches: Vec<Branch>,
+    pub special: Vec<Special>,
+    /// With one constant: what attracts, stretch by stretch.
+    pub intervals: Vec<Interval>,
+    pub omissions: Vec<Omission>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Omission {
+    Continuum,
+    CyclesWithDelays,
+    CyclesOfLargeModel,
+    DeeperDoublings,
+    Faces,
+    Branches,
+}
+
+/// `explorer` must have been made with the constants of `axes` as those that vary.
+pub fn diagram(explorer: &Explorer, axes: &[Axis]) -> Diagram {
+    let small = slice::small_sizes(explorer, axes);
+    let mut diagram = if axes.len() == 1 {
+        slice::Slice::new(explorer, axes, &small, None).whole()
+    } else {
+        curves::trace_all(explorer, axes, &small)
+    };
+    diagram.special.sort_by(|a, b| a.positions.partial_cmp(&b.positions).unwrap_or(std::cmp::Ordering::Equal));
+    diagram.axes = axes.to_vec();
+    diagram
+}
+
+impl Diagram {
+    pub fn values(&self, positions: &[f64]) -> Vec<f64> {
+        self.axes.iter().zip(positions).map(|(axis, &position)| axis.range.value(position)).collect()
+    }
+
+    /// Adds a special point unless it is there, and gives its place.
+    fn note(&mut self, special: Special) -> usize {
+        let size = crate::solve::linear::largest(&special.state);
+        let is_same = |known: &Special| {
+            let is_alike = known
+                .state
+                .iter()
+                .zip(&special.state)
+                .all(|(a, b)| (a - b).abs() <= 1e-2 * a.abs().max(b.abs()) + 1e-7 * size);
+            known.kind == special.kind
+                && known.invader == special.invader
+                && distance(&known.positions, &special.positions) < 2e-6
+                && is_alike
+        };
+        self.special.iter().position(is_same).unwrap_or_else(|| {
+            self.special.push(special);
+            self.special.len() - 1
+        })
+    }
+
+    fn omit(&mut self, omission: Omission) {
+        self.omissions.extend((!self.omissions.contains(&omission)).then_some(omission));
+    }
+}
+
+impl Special {
+    fn new(kind: Kind, seed: Seed) -> Self {
+        let period = match &seed.shape {
+            family::Shape::Rest => None,
+            family::Shape::Generations(period) => Some(*period as f64),
+            family::Shape::Cycle(mesh, unknowns) => Some(unknowns[mesh.len()].exp()),
+        };
+        Self {
+            kind,
+            positions: seed.positions.clone(),
+            state: seed.state.clone(),
+            criticality: None,
+            invader: None,
+            period,
+            seed,
+        }
+    }
+}
+
+impl Sample {
+    /// From its range on the logarithmic scale.
+    fn of_cycle(model: &Model, [low, high]: [Vec<f64>; 2], period: f64) -> Self {
+        let marks = low
+            .iter()
+            .chain(&high)
+            .filter(|value| value.is_finite())
+            .map(|value| value.asinh())
+            .chain([period.ln()])
+            .collect();
+        Self {
+            positions: Vec::new(),
+            low: model.to_densities(&low),
+            high: model.to_densities(&high),
+            period: Some(period),
+            is_stable: None,
+            marks,
+        }
+    }
+
+    fn signature(&self) -> Vec<f64> {
+        self.positions.iter().map(|position| 4.0 * position).chain(self.marks.iter().copied()).collect()
+    }
+
+    /// Whether it lies on the short arc between two neighbours on a curve.
+    fn lies_between(&self, before: &Sample, after: &Sample) -> bool {
+        let (chord, offset) =
+            (moved(&after.signature(), &before.signature(), -1.0), moved(&self.signature(), &before.signature(), -1.0));
+        let nearest = (dot(&offset, &chord) / dot(&chord, &chord).max(1e-300)).clamp(0.0, 1.0);
+        let aside = moved(&offset, &chord, -nearest);
+        self.marks.len() == before.marks.len()
+            && dot(&aside, &aside).sqrt()
+                <= 0.07 * dot(&chord, &chord).sqrt() + if self.period.is_some() { 2e-3 } else { 1e-5 }
+    }
+}
+
+impl Branch {
+    pub fn is_cycles(&self) -> bool {
+        self.samples[0].period.is_some()
+    }
+
+    fn holds(&self, sample: &Sample) -> bool {
+        self.samples[0].period.is_some() == sample.period.is_some()
+            && self.samples.windows(2).any(|pair| sample.lies_between(&pair[0], &pair[1]))
+    }
+
+    /// Each step, with whether the solutions within it are stable.
+    pub fn steps(&self) -> impl Iterator<Item = (&Sample, &Sample, bool)> {
+        self.samples.windows(2).map(|pair| {
+            (
+                &pair[0],
+                &pair[1],
+                pair[0].is_stable.or(pair[1].is_stable) == Some(true) && pair[1].is_stable != Some(false),
+            )
+        })
+    }
+}

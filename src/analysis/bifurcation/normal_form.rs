@@ -1,0 +1,55 @@
+//! The coefficients that tell one kind of special point from another, from exact derivatives.
+
+use num_complex::Complex64;
+
+use crate::analysis::dynamics::Evaluator;
+use crate::analysis::numbers::Wave;
+use crate::analysis::square::{self, inner, null_vectors};
+use crate::analysis::stability::centre::Hopf;
+use crate::analysis::survey::Explorer;
+use crate::solve::linear::largest;
+
+/// At the evaluator's last point, the first Lyapunov coefficient as a share of the terms that make it up.
+pub fn first_lyapunov(explorer: &Explorer, evaluator: &Evaluator, frequency: f64) -> Option<f64> {
+    let (state, parameters, (cubic, delayed)) = (&evaluator.state, &evaluator.parameters, explorer.cubic_series());
+    let inputs = |wave: &[Wave<f64>], harmonic: i32| {
+        let lag = |&(state, delay): &(usize, crate::symbolic::Expr)| {
+            let angle = f64::from(harmonic) * frequency * delay.approximate_with(|constant| parameters[constant.index]);
+            wave[state].clone() * Wave::from_complex(Complex64::cis(-angle))
+        };
+        wave.iter().cloned().chain(delayed.iter().map(lag)).collect()
+    };
+    let hopf = match explorer.delays() {
+        None => Hopf::ordinary(&evaluator.jacobian_at_rest(), frequency * frequency),
+        Some(delays) => {
+            let at = |harmonic: f64| {
+                delays
+                    .characteristic(state, parameters, Complex64::new(0.0, harmonic * frequency))
+                    .map(|matrix| square::map(&matrix, |&entry| Wave::from_complex(entry)))
+            };
+            let ([zero, _], [once, slope], [twice, _]) = (at(0.0), at(1.0), at(2.0));
+            Hopf { characteristic: [zero, once, twice], slope, inputs: &inputs }
+        }
+    };
+    let (coefficient, size) = hopf.first_lyapunov(cubic, parameters, state)?;
+    Some(if size == 0.0 { 0.0 } else { coefficient / size }).filter(|share| !share.is_nan())
+}
+
+/// Where two branches cross: the direction of the other one, and whether the crossing has no quadratic term,
+/// which makes it a pitchfork. `units` is a typical size for each state.
+pub fn crossing(explorer: &Explorer, evaluator: &Evaluator, units: &[f64]) -> Option<(Vec<f64>, bool)> {
+    let (size, (cubic, delayed), jacobian) = (units.len(), explorer.cubic_series(), evaluator.jacobian_at_rest());
+    let (right, left) = null_vectors(&jacobian)?;
+    let length = largest(&right.iter().zip(units).map(|(part, unit)| part / unit).collect::<Vec<_>>());
+    let direction: Vec<_> = right.iter().map(|part| part / length).collect();
+    let inputs = |vector: &[f64]| {
+        vector.iter().copied().chain(delayed.iter().map(|(state, _)| vector[*state])).collect::<Vec<_>>()
+    };
+    let series = cubic.evaluate(
+        &[inputs(&evaluator.state), inputs(&direction), vec![0.0; 2 * (size + delayed.len())]].concat(),
+        &evaluator.parameters,
+    );
+    let scale: f64 =
+        series[2 * size..].iter().zip(left.iter().cycle()).map(|(term, weight)| (term * weight).abs()).sum();
+    Some((direction, inner(&left, &series[2 * size..3 * size]).abs() <= 1e-5 * scale))
+}

@@ -1,0 +1,226 @@
+//! Every branch along one constant. Equilibria are searched for at many values across the range, so that branches
+//! which touch no other are found too; and new branches are started wherever one that is known gives rise to them.
+
+use super::family::{Family, Rests, Seed, Shape};
+use super::tests::Test;
+use super::trace::{Mark, Tracer};
+use super::{Branch, Criticality, Diagram, End, Kind, Omission, Special, normal_form};
+use crate::analysis::dynamics::{Dynamics, Evaluator};
+use crate::analysis::equilibria::{self, search};
+use crate::analysis::periodic::{Axis, place};
+use crate::analysis::survey::Explorer;
+
+/// How many values of the constant are searched for equilibria.
+const SEARCHED: usize = 40;
+const MAX_BRANCHES: usize = 300;
+
+pub struct Slice<'a> {
+    pub(super) explorer: &'a Explorer,
+    pub(super) axes: &'a [Axis],
+    pub(super) small: &'a [f64],
+    /// With two axes, the one that is held and its position.
+    pub(super) held: Option<(usize, f64)>,
+    pub(super) evaluator: Evaluator<'a>,
+    pub diagram: Diagram,
+    /// The special points whose offshoots are known.
+    pub(super) spent: Vec<usize>,
+}
+
+/// For each state, a density below which it is nearly lost.
+pub fn small_sizes(explorer: &Explorer, axes: &[Axis]) -> Vec<f64> {
+    let typical = search::scales(&explorer.model().start());
+    let mut probe = Slice::new(explorer, axes, &typical, None);
+    let mut sizes = vec![Vec::new(); typical.len()];
+    for index in 0..3 {
+        for state in probe.search(&vec![0.2 + 0.3 * index as f64; axes.len()], 0..4) {
+            sizes
+                .iter_mut()
+                .zip(state)
+                .filter(|(_, value)| *value != 0.0)
+                .for_each(|(sizes, value)| sizes.push(value.abs()));
+        }
+    }
+    let least = |(sizes, typical): (Vec<f64>, &f64)| sizes.into_iter().reduce(f64::min).unwrap_or(*typical);
+    sizes
+        .into_iter()
+        .zip(&typical)
+        .map(least)
+        .enumerate()
+        .map(
+            |(state, size)| {
+                if explorer.model().states[state].is_species { 0.2 * size } else { size.max(0.2 * typical[state]) }
+            },
+        )
+        .collect()
+}
+
+impl<'a> Slice<'a> {
+    pub fn new(explorer: &'a Explorer, axes: &'a [Axis], small: &'a [f64], held: Option<(usize, f64)>) -> Self {
+        let evaluator = explorer
+            .dynamics
+            .as_ref()
+            .expect("only a model with states of rest is continued")
+            .evaluator(&explorer.model().values());
+        Self { explorer, axes, small, held, evaluator, diagram: Diagram::default(), spent: Vec::new() }
+    }
+
+    pub fn whole(mut self) -> Diagram {
+        self.add_equilibria(true);
+        self.add_offshoots();
+        self.add_regimes();
+        self.diagram
+    }
+
+    pub(super) fn moving(&self) -> usize {
+        usize::from(matches!(self.held, Some((0, _))))
+    }
+
+    pub(super) fn positions(&self, position: f64) -> Vec<f64> {
+        (0..self.axes.len())
+            .map(|axis| self.held.filter(|(held, _)| *held == axis).map_or(position, |(_, at)| at))
+            .collect()
+    }
+
+    pub(super) fn tracer<F: Family>(&self, family: F, watched: Vec<Test>) -> Tracer<'a, F> {
+        Tracer::new(family, self.axes, self.held.map(|(axis, at)| Test::Position(axis, at)), watched)
+    }
+
+    pub(super) fn has_room(&mut self) -> bool {
+        let has_room = self.diagram.branches.len() < MAX_BRANCHES && !crate::interrupt::requested();
+        has_room || {
+            self.diagram.omit(Omission::Branches);
+            false
+        }
+    }
+
+    fn search(&mut self, positions: &[f64], starts: std::ops::Range<usize>) -> Vec<Vec<f64>> {
+        place(&mut self.evaluator, self.axes, positions);
+        let scales = search::scales(&self.explorer.system.start(&self.evaluator.parameters));
+        self.explorer
+            .faces()
+            .iter()
+            .flat_map(|face| search::on_face(&mut self.evaluator, face, &scales, starts.clone()))
+            .collect()
+    }
+
+    /// With `exactly`, the complete search is run at a few values too, in case Newton's method is looking at the wrong scale.
+    pub fn add_equilibria(&mut self, exactly: bool) {
+        let model = self.explorer.model();
+        if self.explorer.faces().len() == 1 && model.states.iter().filter(|state| state.is_species).count() > 4 {
+            self.diagram.omit(Omission::Faces);
+        }
+        let mut seeds = Vec::new();
+        for index in 0..SEARCHED {
+            // From the middle outwards; and off the round values, where special points like to be.
+            let position = ((index * 17 + SEARCHED / 2) % SEARCHED) as f64 / (SEARCHED - 1) as f64 * 0.9962 + 0.0017;
+            let positions = self.positions(position);
+            let mut states = self.search(&positions, 2 * index..2 * index + 2);
+            if exactly && index < 2 && model.dimension() <= 6 {
+                let dynamics = Dynamics::new(
+                    &model.at(&self.evaluator.parameters.iter().map(|value| short(*value)).collect::<Vec<_>>()),
+                    &[],
+                );
+                let found = equilibria::find(&dynamics, &[], &Vec::new).points.into_iter();
+                states.extend(
+                    found
+                        .filter_map(|point| search::converge(&mut self.evaluator, model.to_logarithms(&point.state)))
+                        .collect::<Vec<_>>(),
+                );
+            }
+            seeds.extend(states.into_iter().map(|state| Seed {
+                state,
+                positions: positions.clone(),
+                shape: Shape::Rest,
+            }));
+        }
+        // Smaller communities first: an invasion is located best from the side on which the invader is absent.
+        seeds.sort_by_key(|seed| seed.state.iter().filter(|value| **value != 0.0).count());
+        seeds.into_iter().for_each(|seed| self.add_rest(&seed));
+    }
+
+    /// Traces the branch through an equilibrium, unless it is known.
+    pub(super) fn add_rest(&mut self, seed: &Seed) {
+        let present = self.evaluator.dynamics.presence(&seed.state);
+        let marks = (0..present.len())
+            .filter(|&state| present[state])
+            .map(|state| (seed.state[state] / self.small[state]).asinh())
+            .collect();
+        let sample = super::Sample {
+            positions: seed.positions.clone(),
+            low: Vec::new(),
+            high: Vec::new(),
+            period: None,
+            is_stable: None,
+            marks,
+        };
+        if self.diagram.branches.iter().any(|branch| branch.present == present && branch.holds(&sample))
+            || !self.has_room()
+        {
+            return;
+        }
+        place(&mut self.evaluator, self.axes, &seed.positions);
+        if search::is_on_continuum(&mut self.evaluator, &seed.state) {
+            return self.diagram.omit(Omission::Continuum);
+        }
+        let (family, unknowns) = Rests::new(self.explorer, self.axes, self.small, seed);
+        let watched = family.watched();
+        let mut tracer = self.tracer(family, watched);
+        let Some(start) = tracer.settle(unknowns) else { return };
+        let ends = tracer.trace_both_ways(start);
+        self.add_branch(tracer.samples, present, ends);
+        for mark in tracer.marks {
+            self.name_rest_point(mark).map(|special| self.diagram.note(special));
+        }
+    }
+
+    pub(super) fn add_branch(&mut self, samples: Vec<super::Sample>, present: Vec<bool>, ends: [End; 2]) {
+        self.diagram.branches.extend((samples.len() > 1).then_some(Branch {
+            special: None,
+            present,
+            samples,
+            ends,
+            invader: None,
+        }));
+    }
+
+    fn name_rest_point(&mut self, Mark { test, seed, turns }: Mark) -> Option<Special> {
+        let (mut family, unknowns) = Rests::new(self.explorer, self.axes, self.small, &seed);
+        let (spectrum, is_map) = (family.spectrum(&unknowns)?, self.explorer.model().is_map());
+        // Where a species is being lost, the branch without it has the point already.
+        let is_fading = family.edges().into_iter().any(|place| unknowns[place] < 1e-4)
+            || (test == Test::Fold && spectrum.invasions.iter().any(|(_, growth)| growth.abs() < 1e-7) && !turns);
+        Some(match test {
+            Test::Invasion(species) => Special { invader: Some(species), ..Special::new(Kind::Transcritical, seed) },
+            _ if is_fading => return None,
+            Test::Fold if turns => Special::new(Kind::Fold, seed),
+            Test::Fold => {
+                let is_symmetric = normal_form::crossing(self.explorer, &family.evaluator, self.small)
+                    .is_some_and(|(_, is_symmetric)| is_symmetric);
+                Special::new(if is_symmetric { Kind::Pitchfork } else { Kind::Transcritical }, seed)
+            }
+            Test::Flip => Special { period: Some(1.0), ..Special::new(Kind::PeriodDoubling, seed) },
+            _ => {
+                // Two real eigenvalues that balance are a neutral saddle, where nothing happens.
+                let frequency = Some(spectrum.critical_pair()?[0].im.abs()).filter(|frequency| *frequency > 0.0)?;
+                if is_map {
+                    return Some(Special::new(Kind::NeimarkSacker, seed));
+                }
+                let criticality = match normal_form::first_lyapunov(self.explorer, &family.evaluator, frequency) {
+                    Some(..-1e-9) => Criticality::Supercritical,
+                    Some(1e-9..) => Criticality::Subcritical,
+                    _ => Criticality::Degenerate,
+                };
+                Special {
+                    criticality: Some(criticality),
+                    period: Some(std::f64::consts::TAU / frequency),
+                    ..Special::new(Kind::Hopf, seed)
+                }
+            }
+        })
+    }
+}
+
+/// Exact arithmetic is far quicker on a few digits.
+fn short(value: f64) -> f64 {
+    format!("{value:.3e}").parse().unwrap_or(value)
+}

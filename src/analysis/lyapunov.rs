@@ -1,0 +1,109 @@
+//! The largest Lyapunov exponent: how fast a small departure from a trajectory grows (Benettin, Galgani, Giorgilli
+//! and Strelcyn 1980). The departure obeys the model's own linearisation, as more states of one larger model.
+
+use crate::model::{Model, State, Trigger};
+use crate::solve::{Failure, Options, Scale, System};
+use crate::symbolic::{self, Expr, Function, Kind, Traits};
+
+pub struct Estimate {
+    pub exponent: f64,
+    /// Its standard error, from how it varies between stretches of the run.
+    pub error: f64,
+    /// The exponent in the last quarter of the run alone.
+    pub late: f64,
+    pub duration: f64,
+}
+
+/// `None` if the state sets off jumps, across which a departure is not linear.
+pub fn with_departures(model: &Model) -> Option<System> {
+    let parts = symbolic::parts(&model.rates(), |part| part.has(Traits::SWITCH));
+    let jumps =
+        |part: &Expr| part.has(Traits::STATE) && (part.is_condition() || part.as_call(Function::Floor).is_some());
+    if model.events.iter().any(|event| event.trigger == Trigger::When) || (!model.is_map() && parts.iter().any(jumps)) {
+        return None;
+    }
+    let (size, amount) = (model.dimension(), Expr::symbol(Kind::Local, 1 << 20, "amount"));
+    let departure = |state: Expr| Expr::symbol(Kind::State, size + state.index(), &format!("δ{state}"));
+    let shifted = |value: Expr| match value.as_call(Function::Delayed) {
+        Some(&[state, delay]) => (value, value + amount * Expr::call(Function::Delayed, [departure(state), delay])),
+        _ => (value, value + amount * departure(value)),
+    };
+    let linearised = |expr: Expr| {
+        let mut values = symbolic::parts(&[expr], |part| part.has(Traits::STATE));
+        values.retain(|part| part.as_symbol().is_some() || part.as_call(Function::Delayed).is_some());
+        expr.substitute(&values.into_iter().map(shifted).collect()).derivative(amount).replace(amount, Expr::zero())
+    };
+    let mut larger = model.clone();
+    let linear_state = |state: &State| State {
+        symbol: departure(state.symbol),
+        is_species: false,
+        rate: linearised(state.rate),
+        history: None,
+        ..state.clone()
+    };
+    larger.states.extend(model.states.iter().map(linear_state));
+    for event in &mut larger.events {
+        event
+            .assignments
+            .extend(event.assignments.clone().into_iter().map(|(state, value)| (size + state, linearised(value))));
+    }
+    Some(System::new(&larger))
+}
+
+/// Runs for `transient`, and then until `is_enough` says so of the estimate and the number of steps.
+pub fn estimate(
+    system: &System,
+    parameters: &[f64],
+    start: &[f64],
+    transient: f64,
+    is_enough: impl Fn(&Estimate, u64) -> bool,
+) -> Result<Estimate, Failure> {
+    let size = start.len();
+    let units: Vec<_> = start.iter().map(|value| if *value == 0.0 { 1.0 } else { value.abs() }).collect();
+    let departure = units.iter().zip(super::newton::spread(1, size)).map(|(unit, share)| unit * (0.2 + share));
+    let mut state: Vec<_> = start.iter().copied().chain(departure).collect();
+    let mut run = system.trajectory(parameters, &state, Options { tolerance: 1e-7, ..Options::default() })?;
+    let (mut removed, mut record, mut next_look) = (0.0, Vec::new(), 256);
+    loop {
+        run.advance(if run.time() < transient { transient } else { 1.05 * run.time() + 1e-9 })?;
+        run.sample(run.time(), Scale::Density, &mut state);
+        let length = state[size..].iter().zip(&units).map(|(part, unit)| (part / unit).powi(2)).sum::<f64>().sqrt();
+        if length == 0.0 || run.log().stopped {
+            let exponent = if length == 0.0 { f64::NEG_INFINITY } else { f64::NAN };
+            return Ok(Estimate { exponent, error: 0.0, late: exponent, duration: run.time() });
+        } else if run.time() >= transient {
+            record.push((run.time(), removed + length.ln()));
+        }
+        if !(1e-20..1e20).contains(&length) {
+            run.scale_departure(length.recip());
+            removed += length.ln();
+        }
+        if record.len() >= next_look {
+            next_look += next_look / 2;
+            let estimate = summarise(&record);
+            if is_enough(&estimate, record.len() as u64) {
+                return Ok(estimate);
+            }
+        }
+    }
+}
+
+/// From the logarithm of the departure's size through time. Means over stretches smooth out its swings within a cycle.
+fn summarise(record: &[(f64, f64)]) -> Estimate {
+    const STRETCHES: usize = 16;
+    let mean = |stretch: &[(f64, f64)]| {
+        let count = stretch.len() as f64;
+        stretch.iter().fold((0.0, 0.0), |(time, size), point| (time + point.0 / count, size + point.1 / count))
+    };
+    let means: Vec<_> = record.chunks_exact(record.len() / STRETCHES).map(mean).collect();
+    let slope = |from: usize, to: usize| (means[to].1 - means[from].1) / (means[to].0 - means[from].0);
+    let (last, exponent) = (STRETCHES - 1, slope(0, STRETCHES - 1));
+    let scatter =
+        (0..last).map(|stretch| (slope(stretch, stretch + 1) - exponent).powi(2)).sum::<f64>() / (last - 1) as f64;
+    Estimate {
+        exponent,
+        error: (scatter / last as f64).sqrt(),
+        late: slope(last - STRETCHES / 4, last),
+        duration: means[last].0 - means[0].0,
+    }
+}

@@ -1,0 +1,84 @@
+//! Closed orbits of flows and of maps, as equations to be solved. Unstable ones are as easy as stable ones.
+
+mod collocation;
+mod floquet;
+mod generations;
+mod mesh;
+
+use num_complex::Complex64;
+
+use super::stability::Stability;
+pub use collocation::Collocation;
+pub use generations::Generations;
+pub use mesh::Mesh;
+
+/// A point is on the logarithmic scale throughout this module and those that use it.
+#[derive(Clone, Debug)]
+pub struct Cycle {
+    pub period: f64,
+    /// Largest first. A flow's multiplier of 1, along the cycle itself, is left out. Empty if they are not known.
+    pub multipliers: Vec<Complex64>,
+    pub stability: Stability,
+    pub low: Vec<f64>,
+    pub high: Vec<f64>,
+    /// Times and points once round, close enough to draw.
+    pub path: Vec<(f64, Vec<f64>)>,
+}
+
+impl Cycle {
+    pub fn new(
+        period: f64,
+        mut multipliers: Vec<Complex64>,
+        [low, high]: [Vec<f64>; 2],
+        path: Vec<(f64, Vec<f64>)>,
+    ) -> Self {
+        multipliers.sort_by(|a, b| b.norm().total_cmp(&a.norm()).then(b.im.total_cmp(&a.im)));
+        let stability = match multipliers.first().map_or(0.0, |largest| largest.norm()) {
+            0.0..0.9999999 => Stability::Stable,
+            1.0000001.. => Stability::Unstable,
+            _ => Stability::Undetermined,
+        };
+        Self { period, multipliers, stability, low, high, path }
+    }
+
+    pub fn present(&self) -> Vec<bool> {
+        self.high.iter().map(|high| high.is_finite()).collect()
+    }
+
+    /// The widest range of any coordinate.
+    pub fn extent(&self) -> f64 {
+        crate::solve::linear::distance(&self.low, &self.high)
+    }
+
+    pub fn is_like(&self, other: &Cycle, share: f64) -> bool {
+        let differs_by = |a: &[f64], b: &[f64]| crate::solve::linear::distance(a, b) / self.extent();
+        (self.period - other.period).abs() <= share * self.period
+            && differs_by(&self.low, &other.low).max(differs_by(&self.high, &other.high)) <= 3.0 * share
+    }
+}
+
+/// The least and the greatest of each coordinate.
+pub fn bounds<'a>(points: impl IntoIterator<Item = &'a Vec<f64>>) -> [Vec<f64>; 2] {
+    let mut points = points.into_iter();
+    let first = points.next().cloned().unwrap_or_default();
+    points.fold([first.clone(), first], |[mut low, mut high], point| {
+        for (index, &value) in point.iter().enumerate() {
+            (low[index], high[index]) = (low[index].min(value), high[index].max(value));
+        }
+        [low, high]
+    })
+}
+
+/// A varied constant, and the range that its coordinate covers from 0 to 1.
+#[derive(Clone, Copy, Debug)]
+pub struct Axis {
+    pub constant: usize,
+    pub range: super::range::Range,
+}
+
+/// Sets the varied constants from the last coordinates of `point`, and gives their derivatives by those.
+pub fn place(evaluator: &mut super::dynamics::Evaluator, axes: &[Axis], point: &[f64]) -> Vec<f64> {
+    let positions = || axes.iter().zip(&point[point.len() - axes.len()..]);
+    evaluator.set_varied(&positions().map(|(axis, &position)| axis.range.value(position)).collect::<Vec<_>>());
+    positions().map(|(axis, &position)| axis.range.slope(position)).collect()
+}

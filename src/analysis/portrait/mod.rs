@@ -1,0 +1,257 @@
+//! What goes into a phase portrait. Curves are in the densities of the two states shown.
+
+mod contour;
+mod streams;
+mod window;
+
+use super::check::{Groundwork, LongRun};
+use super::periodic::Cycle;
+use super::range::{Grid, Range};
+use super::stability::{Shape, Stability};
+use super::survey::{Attractor, Kind, Survey};
+use super::{extremes, span};
+use crate::model::Model;
+use crate::solve::{Options, System};
+use crate::symbolic::{self, Function};
+use window::Features;
+
+pub type Curve = Vec<[f64; 2]>;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum View {
+    /// Two states fix the rest, so the whole flow can be drawn.
+    Plane { is_invariant_plane: bool },
+    /// Two states of more; or two states that a map, a clock or a past also moves.
+    Projection,
+    /// One state, and its rate.
+    Line,
+    /// One state of a map, and its next value.
+    Cobweb,
+    /// One state, and its value this long before.
+    Lagged(f64),
+}
+
+#[derive(Default)]
+pub struct Request {
+    pub states: Option<[usize; 2]>,
+    pub ranges: Vec<(usize, f64, f64)>,
+    pub is_logarithmic: Option<bool>,
+}
+
+pub struct Portrait {
+    pub view: View,
+    pub states: [usize; 2],
+    pub ranges: [Range; 2],
+    /// Each state's; or, in one dimension, the graph of the rate or the map.
+    pub nullclines: Vec<(usize, Vec<Curve>)>,
+    /// Positions from 0 to 1, and directions in those.
+    pub directions: Vec<([f64; 2], [f64; 2])>,
+    pub equilibria: Vec<([f64; 2], Shape, Stability)>,
+    /// Stretches of a line of equilibria, and whether each attracts.
+    pub continua: Vec<(Curve, bool)>,
+    pub separatrices: Vec<Curve>,
+    pub cycles: Vec<(Curve, Stability)>,
+    pub own: Curve,
+    pub others: Vec<Curve>,
+    /// Which of `outcomes` each cell leads to; `Err` where a species would be negative.
+    pub basins: Grid<Result<Option<usize>, ()>>,
+    pub outcomes: Vec<Attractor>,
+}
+
+/// The model has one state, and neither a rate nor a past to draw it against.
+pub struct NothingToDraw;
+
+pub fn compose(
+    groundwork: &Groundwork,
+    survey: &mut Survey,
+    long_run: &LongRun,
+    request: &Request,
+) -> Result<Portrait, NothingToDraw> {
+    let (explorer, model) = (&groundwork.explorer, groundwork.explorer.model());
+    let plane = survey.plane(&vec![true; model.dimension()]).filter(|_| explorer.is_ordinary() && !model.is_map());
+    let plane = plane.filter(|plane| request.states.is_none_or(|[a, b]| plane.axes == [a, b] || plane.axes == [b, a]));
+    let delay = symbolic::calls(&model.rates(), Function::Delayed)
+        .iter()
+        .map(|value| model.value_of(value.operands()[1]))
+        .fold(0.0, f64::max);
+    let (view, states) = match (model.dimension(), &plane) {
+        (1, _) if delay > 0.0 => (View::Lagged(delay), [0, 0]),
+        (1, _) if !explorer.is_ordinary() => return Err(NothingToDraw),
+        (1, _) => (if model.is_map() { View::Cobweb } else { View::Line }, [0, 0]),
+        (size, Some(plane)) => (View::Plane { is_invariant_plane: size > 2 }, request.states.unwrap_or(plane.axes)),
+        (size, None) => (
+            View::Projection,
+            request.states.unwrap_or([0, if size == 3 && long_run.fate.kind == Kind::Chaotic { 2 } else { 1 }]),
+        ),
+    };
+    let path = own_path(&explorer.system, &long_run.fate);
+    let rests = groundwork.study.iter().flat_map(|(_, rest)| {
+        rest.equilibria
+            .iter()
+            .chain(rest.continua.iter().flat_map(|line| &line.on_start_level).filter(|_| !explorer.linear.is_empty()))
+    });
+    let rests: Vec<_> = rests.collect();
+    let range = |state: usize| {
+        let cycles = long_run.cycles.iter().flat_map(|cycle| [&cycle.low, &cycle.high]);
+        let attractors = long_run
+            .outcomes
+            .iter()
+            .filter(|outcome| matches!(outcome.kind, Kind::Chaotic | Kind::QuasiPeriodic))
+            .flat_map(|outcome| [&outcome.low, &outcome.high]);
+        let neutral = path.iter().map(|(_, point)| point[state]).filter(|_| long_run.fate.kind == Kind::NeutralCycles);
+        let features = Features {
+            points: rests.iter().map(|rest| rest.state[state]).chain([model.start()[state]]).collect(),
+            inner: rests.iter().filter(|rest| !rest.state.contains(&0.0)).map(|rest| rest.state[state]).collect(),
+            swings: cycles.chain(attractors).map(|point| model.to_densities(point)[state]).chain(neutral).collect(),
+            path: path.iter().map(|(_, point)| point[state]).collect(),
+        };
+        let chosen = features.window(
+            model.states[state].is_species,
+            request.is_logarithmic.or((model.dimension() == 1).then_some(false)),
+        );
+        let given = request.ranges.iter().rfind(|(given, ..)| *given == state);
+        given.map_or(chosen, |&(_, from, to)| Range {
+            from,
+            to,
+            is_logarithmic: from > 0.0 && request.is_logarithmic.unwrap_or(Range::fitting(from, to).is_logarithmic),
+        })
+    };
+    let shown = |state: &[f64]| [state[states[0]], if view == View::Line { 0.0 } else { state[states[1]] }];
+    let cycle = |cycle: &Cycle| {
+        let path: Vec<_> = cycle.path.iter().map(|(time, point)| (*time, model.to_densities(point))).collect();
+        (flatten(view, states, &path, Some(cycle.period)), cycle.stability)
+    };
+    let mut portrait = Portrait {
+        view,
+        states,
+        ranges: states.map(range),
+        equilibria: rests
+            .iter()
+            .map(|rest| (shown(&rest.state), rest.reduced_shape.unwrap_or(rest.shape), rest.stability))
+            .collect(),
+        continua: groundwork
+            .study
+            .iter()
+            .flat_map(|(_, rest)| &rest.continua)
+            .filter(|_| explorer.linear.is_empty() || model.dimension() == 2)
+            .flat_map(|line| continuum(model, line, states, &range))
+            .collect(),
+        cycles: long_run
+            .cycles
+            .iter()
+            .filter(|cycle| cycle.stability == Stability::Stable || !model.is_map())
+            .map(cycle)
+            .collect(),
+        own: flatten(view, states, &path, None),
+        nullclines: Vec::new(),
+        directions: Vec::new(),
+        separatrices: Vec::new(),
+        others: Vec::new(),
+        basins: Grid { columns: 0, cells: Vec::new() },
+        outcomes: survey.attractors.clone(),
+    };
+    match (view, plane) {
+        (View::Plane { .. }, Some(plane)) => streams::Streams::new(groundwork, survey, &plane, &mut portrait).draw(),
+        (View::Line | View::Cobweb, _) => portrait.add_graph(model),
+        _ => {}
+    }
+    Ok(portrait)
+}
+
+/// From the model's start, for long enough to show where it goes.
+fn own_path(system: &System, fate: &Attractor) -> Vec<(f64, Vec<f64>)> {
+    let (model, mut path) = (&system.model, Vec::new());
+    let (shown, _) = span::choose(system, &model.values(), &model.start());
+    let until = match (fate.kind, fate.period) {
+        (Kind::NeutralCycles, Some(period)) => 3.0 * period.max(shown / 8.0),
+        (Kind::Chaotic | Kind::QuasiPeriodic, _) if model.is_map() && model.dimension() > 1 => 6000.0,
+        (Kind::Chaotic | Kind::QuasiPeriodic, _) => {
+            4.0 * shown.max(fate.duration / 12.0).min(if model.is_map() { 15.0 } else { f64::MAX })
+        }
+        _ => shown,
+    };
+    if let Ok(mut run) =
+        system.trajectory(&model.values(), &model.start(), Options { tolerance: 1e-8, ..Options::default() })
+    {
+        // A run that fails is drawn as far as it got.
+        extremes::range(&mut *run, model.dimension(), until, model.is_map(), Some(&mut path)).ok();
+    }
+    path.into_iter().map(|(time, point)| (time, model.to_densities(&point))).collect()
+}
+
+/// A path as this view shows it. `period` is given if it is closed.
+fn flatten(view: View, states: [usize; 2], path: &[(f64, Vec<f64>)], period: Option<f64>) -> Curve {
+    let earlier = |time: f64| {
+        let time = period.map_or(time, |period| time.rem_euclid(period));
+        let after =
+            Some(path.partition_point(|(known, _)| *known <= time)).filter(|after| (1..path.len()).contains(after))?;
+        let ((t0, a), (t1, b)) = (&path[after - 1], &path[after]);
+        Some(a[0] + (b[0] - a[0]) * (time - t0) / (t1 - t0))
+    };
+    match view {
+        View::Line => Vec::new(),
+        View::Cobweb => path
+            .windows(2)
+            .flat_map(|pair| [[pair[0].1[0]; 2], [pair[0].1[0], pair[1].1[0]]])
+            .chain(path.last().map(|(_, last)| [last[0]; 2]))
+            .collect(),
+        View::Lagged(delay) => {
+            path.iter().filter_map(|(time, state)| Some([state[0], earlier(time - delay)?])).collect()
+        }
+        _ => path.iter().map(|(_, state)| states.map(|index| state[index])).collect(),
+    }
+}
+
+fn continuum(
+    model: &Model,
+    line: &super::study::Line,
+    states: [usize; 2],
+    range: &dyn Fn(usize) -> Range,
+) -> Vec<(Curve, bool)> {
+    let (continuum, mut stretches): (_, Vec<(Curve, bool)>) = (&line.continuum, Vec::new());
+    let free = states.into_iter().find(|&state| continuum.coordinates[state] == model.states[state].symbol);
+    let Some(free) = free.filter(|_| continuum.dimension == 1 && continuum.relations.is_empty()) else {
+        return stretches;
+    };
+    for value in (0..=300).map(|step| range(free).value(f64::from(step) / 300.0)) {
+        let state: Vec<_> = continuum
+            .coordinates
+            .iter()
+            .map(|&formula| model.value_at(formula, &vec![value; model.dimension()]))
+            .collect();
+        let attracts = line.attracts.is_some_and(|condition| model.value_at(condition, &state) == 1.0);
+        if stretches.last().is_none_or(|(_, last)| *last != attracts) {
+            stretches.push((Vec::new(), attracts));
+        }
+        stretches
+            .last_mut()
+            .expect("just pushed")
+            .0
+            .extend(continuum.contains(model, &state).then_some(states.map(|index| state[index])));
+    }
+    stretches
+}
+
+impl Portrait {
+    /// In one dimension: the rate, or the next generation, against the state.
+    fn add_graph(&mut self, model: &Model) {
+        let mut kernel = crate::compile::Program::new(&model.symbols(), &model.rates()).kernel(&model.values());
+        let values = (0..=600).map(|step| self.ranges[0].value((f64::from(step) / 600.0).max(1e-9)));
+        let graph: Curve = values.map(|value| [value, kernel.evaluate(&[value])[0]]).collect();
+        if self.view == View::Line {
+            // Beyond the last equilibrium the rate may plunge, and would flatten the rest.
+            let last = self.equilibria.iter().map(|(point, ..)| point[0]).fold(f64::MIN, f64::max);
+            let within =
+                graph.iter().filter(|[value, rate]| rate.is_finite() && (*value <= last || self.equilibria.len() < 2));
+            let (low, high) = within.fold((0.0f64, 0.0f64), |(low, high), [_, rate]| (low.min(*rate), high.max(*rate)));
+            let margin = if high > low { 0.35 * (high - low) } else { 1.0 };
+            self.ranges[1] = Range::linear(low - margin, high + 0.5 * margin);
+            let level = self.ranges[1].position(0.0);
+            self.directions = (0..20)
+                .map(|step| 15 + 30 * step)
+                .map(|step| ([step as f64 / 600.0, level], [graph[step][1].signum(), 0.0]))
+                .collect();
+        }
+        self.nullclines = vec![(0, vec![graph])];
+    }
+}

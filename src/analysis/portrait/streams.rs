@@ -1,0 +1,219 @@
+//! The flow in a plane: nullclines, directions, separatrices, basins, and trajectories that keep their distance from
+//! each other (after Jobard and Lefer 1997, "Creating evenly-spaced streamlines of arbitrary density").
+
+use super::contour::zero_curves;
+use super::{Curve, Portrait};
+use crate::analysis::check::Groundwork;
+use crate::analysis::dynamics::{Dynamics, Evaluator};
+use crate::analysis::newton::spread;
+use crate::analysis::range::Grid;
+use crate::analysis::survey::{Kind, Plane, Survey};
+use crate::solve::linear::distance;
+use crate::solve::{Options, Scale, System};
+
+/// Trajectories stay out of each other's cells on a grid this fine.
+const ROOM: usize = 26;
+const ARROWS: usize = 15;
+
+pub struct Streams<'s, 'a> {
+    groundwork: &'s Groundwork,
+    survey: &'s mut Survey<'a>,
+    plane: &'s Plane,
+    portrait: &'s mut Portrait,
+    taken: Vec<bool>,
+}
+
+impl<'s, 'a> Streams<'s, 'a> {
+    pub fn new(
+        groundwork: &'s Groundwork,
+        survey: &'s mut Survey<'a>,
+        plane: &'s Plane,
+        portrait: &'s mut Portrait,
+    ) -> Self {
+        Self { groundwork, survey, plane, portrait, taken: vec![false; ROOM * ROOM] }
+    }
+
+    pub fn draw(mut self) {
+        let explorer = &self.groundwork.explorer;
+        let dynamics: &Dynamics = explorer.dynamics.as_ref().expect("a plane has dynamics");
+        self.add_field(&mut dynamics.evaluator(&explorer.model().values()));
+        self.add_basins();
+        self.add_separatrices();
+        let drawn = self
+            .portrait
+            .separatrices
+            .iter()
+            .chain(self.portrait.cycles.iter().map(|(curve, _)| curve))
+            .chain([&self.portrait.own]);
+        drawn.cloned().collect::<Vec<_>>().iter().for_each(|curve| self.take_room(curve));
+        for index in 0..150 {
+            let position: Vec<_> = spread(index, 2).map(|share| 0.03 + 0.94 * share).collect();
+            let is_clear = |shift: [f64; 2]| {
+                cell([position[0] + shift[0], position[1] + shift[1]]).is_none_or(|cell| !self.taken[cell])
+            };
+            let has_room =
+                [-0.06, -0.03, 0.0, 0.03, 0.06].iter().all(|&shift| is_clear([shift, 0.0]) && is_clear([0.0, shift]));
+            let Some(start) =
+                self.state([position[0], position[1]]).filter(|_| has_room && self.portrait.others.len() < 14)
+            else {
+                continue;
+            };
+            let mut curve = self.stream(explorer.reversed(), &start, true);
+            curve.reverse();
+            curve.extend(self.stream(&explorer.system, &start, true));
+            self.take_room(&curve);
+            self.portrait.others.push(curve);
+        }
+    }
+
+    /// The densities at a position in the window.
+    fn state(&self, position: [f64; 2]) -> Option<Vec<f64>> {
+        let [a, b] = [0, 1].map(|axis| self.portrait.ranges[axis].value(position[axis]));
+        self.plane.state(
+            self.groundwork.explorer.model(),
+            if self.portrait.states == self.plane.axes { [a, b] } else { [b, a] },
+        )
+    }
+
+    fn position(&self, point: [f64; 2]) -> [f64; 2] {
+        [0, 1].map(|axis| self.portrait.ranges[axis].position(point[axis]))
+    }
+
+    fn add_field(&mut self, evaluator: &mut Evaluator) {
+        let (ranges, states) = (self.portrait.ranges, self.portrait.states);
+        let mut rate = |streams: &Self, position: [f64; 2], axis: usize| {
+            let Some(state) = streams.state(position) else { return f64::NAN };
+            evaluator.evaluate_plainly(&state);
+            evaluator.rates[states[axis]]
+                * if evaluator.dynamics.per_capita[states[axis]] { state[states[axis]] } else { 1.0 }
+                / ranges[axis].slope(position[axis])
+        };
+        for axis in 0..2 {
+            let curves = zero_curves(|position| rate(self, position, axis));
+            let in_densities =
+                |curve: Curve| curve.into_iter().map(|[a, b]| [ranges[0].value(a), ranges[1].value(b)]).collect();
+            self.portrait.nullclines.push((states[axis], curves.into_iter().map(in_densities).collect()));
+        }
+        for position in (0..ARROWS * ARROWS)
+            .map(|place| [place % ARROWS, place / ARROWS].map(|index| (index as f64 + 0.5) / ARROWS as f64))
+        {
+            let direction = [0, 1].map(|axis| rate(self, position, axis));
+            self.portrait
+                .directions
+                .extend(direction[0].hypot(direction[1]).is_normal().then_some((position, direction)));
+        }
+    }
+
+    fn add_basins(&mut self) {
+        let is_divided = self
+            .survey
+            .outcomes()
+            .iter()
+            .filter(|outcome| !outcome.is_one_of_many && outcome.kind != Kind::Undecided)
+            .count()
+            > 1;
+        if is_divided || self.groundwork.explorer.model().dimension() > 2 {
+            let mut classify = |position: &[f64; 2]| {
+                self.state(*position).map(|start| is_divided.then(|| self.survey.basin(&start)).flatten()).ok_or(())
+            };
+            self.portrait.basins = Grid::refined(30, 3, |positions| positions.iter().map(&mut classify).collect());
+            self.portrait.outcomes.clone_from(&self.survey.attractors);
+        }
+    }
+
+    fn add_separatrices(&mut self) {
+        let explorer = &self.groundwork.explorer;
+        for landmark in self.survey.landmarks.clone() {
+            let growing = landmark.eigenvalues.iter().filter(|value| value.re > 0.0).count();
+            for (is_leaving, system) in
+                [(true, &explorer.system), (false, explorer.reversed())].into_iter().filter(|_| growing == 1)
+            {
+                let is_in_plane = |start: &Vec<f64>| {
+                    self.plane
+                        .state(explorer.model(), self.plane.axes.map(|axis| start[axis]))
+                        .is_some_and(|state| distance(&state, start) < 1e-6 * crate::solve::linear::largest(start))
+                };
+                let mut starts = self.survey.departures(&landmark, is_leaving);
+                starts.retain(|start| {
+                    is_in_plane(start)
+                        && self
+                            .portrait
+                            .states
+                            .iter()
+                            .all(|&state| start[state] != 0.0 || !explorer.model().states[state].is_species)
+                });
+                for start in starts {
+                    let mut curve = [
+                        vec![self.portrait.states.map(|state| landmark.state[state])],
+                        self.stream(system, &start, false),
+                    ]
+                    .concat();
+                    if !is_leaving {
+                        curve.reverse();
+                    }
+                    self.portrait.separatrices.push(curve);
+                }
+            }
+        }
+    }
+
+    fn take_room(&mut self, curve: &Curve) {
+        for pair in curve.windows(2) {
+            let (from, to) = (self.position(pair[0]), self.position(pair[1]));
+            let cells = (0..4).filter_map(|part| {
+                cell([0, 1].map(|axis| from[axis] + (to[axis] - from[axis]) * f64::from(part) / 4.0))
+            });
+            cells.collect::<Vec<_>>().into_iter().for_each(|cell| self.taken[cell] = true);
+        }
+    }
+
+    /// A trajectory, until it stops, strays far from the window, has wound on for long, or, if it `keeps_apart`, crowds another.
+    fn stream(&self, system: &System, start: &[f64], keeps_apart: bool) -> Curve {
+        let (model, mut state) = (&system.model, start.to_vec());
+        let Ok(mut run) = system.trajectory(&model.values(), start, Options { tolerance: 1e-8, ..Options::default() })
+        else {
+            return Vec::new();
+        };
+        let mut curve = vec![self.portrait.states.map(|index| start[index])];
+        let (mut length, mut crowded, mut last) = (0.0, 0.0, self.position(curve[0]));
+        for _ in 0..3000 {
+            let since = run.time();
+            if run.advance(if since > 0.0 { 2.0 * since } else { 1e9 }).is_err() || since > 1e12 {
+                break;
+            }
+            for part in 1..=10 {
+                run.sample(since + (run.time() - since) * f64::from(part) / 10.0, Scale::Density, &mut state);
+                curve.push(self.portrait.states.map(|index| state[index]));
+                let here = self.position(curve[curve.len() - 1]);
+                let stride = distance(
+                    &std::mem::replace(&mut last, here).map(|share| share.clamp(0.0, 1.0)),
+                    &here.map(|share| share.clamp(0.0, 1.0)),
+                );
+                (length, crowded) = (
+                    length + stride,
+                    if cell(here).is_some_and(|cell| self.taken[cell]) { crowded + stride } else { 0.0 },
+                );
+                let has_strayed = here.iter().any(|share| *share > 3.0) || (keeps_apart && cell(here).is_none());
+                if has_strayed
+                    || length > if keeps_apart { 2.2 } else { 3.5 }
+                    || (keeps_apart && crowded > 0.05)
+                    || !self.is_on_plane(&state)
+                {
+                    return curve;
+                }
+            }
+        }
+        curve
+    }
+
+    /// Backwards in time an attracting plane repels, and rounding soon carries a trajectory off it.
+    fn is_on_plane(&self, state: &[f64]) -> bool {
+        let expected = self.plane.state(self.groundwork.explorer.model(), self.plane.axes.map(|axis| state[axis]));
+        expected.is_some_and(|expected| crate::analysis::equilibria::same_state(&expected, state, 1e-2))
+    }
+}
+
+fn cell(position: [f64; 2]) -> Option<usize> {
+    let [column, row] = position.map(|share| (0.0..1.0).contains(&share).then_some((share * ROOM as f64) as usize));
+    Some(row? * ROOM + column?)
+}

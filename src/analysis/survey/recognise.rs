@@ -1,0 +1,343 @@
+//! Tells what a trajectory has come to: rest, a cycle, a loop between saddles, chaos or a torus.
+
+use super::follow::{Crossing, Purpose, Section, Trap, Watch};
+use super::{Attractor, Effort, Kind, Survey};
+use crate::analysis::equilibria::{same_state, search};
+use crate::analysis::periodic::{Collocation, Cycle, Generations, bounds};
+use crate::analysis::stability::Stability;
+use crate::analysis::{extremes, lyapunov};
+use crate::solve::linear::distance;
+use crate::solve::{Failure, Options, Run, Trajectory};
+
+/// The most crossings, or generations, in a cycle that is looked for.
+const LONGEST: usize = 64;
+
+impl Survey<'_> {
+    /// The range of the last stretches, without the species that are dying out.
+    pub(super) fn attractor(&self, kind: Kind, watch: &Watch) -> Attractor {
+        let recent = &watch.stretches[watch.stretches.len().saturating_sub(2)..];
+        Attractor::new(kind, bounds(recent.iter().flatten()).map(|side| without(&side, &self.dying(watch))))
+    }
+
+    /// A trajectory has stopped at `point`. That is rest, unless it is only lingering by a saddle or on a slow drift.
+    pub(super) fn confirm_rest(&mut self, point: Vec<f64>, purpose: Purpose, has_waited: bool) -> Option<Attractor> {
+        let (model, explorer) = (self.explorer.model(), self.explorer);
+        let at = |point: Vec<f64>| Attractor::new(Kind::Equilibrium, [point.clone(), point]);
+        let Some(evaluator) = &mut self.evaluator else { return Some(at(point)) };
+        let densities = model.to_densities(&point);
+        let Some(state) = search::converge(evaluator, point.clone())
+            .filter(|state| distance(&model.to_logarithms(state), &point) < 1e-2)
+        else {
+            // Held against a switch or at 0, a state rests although no formula is zero there.
+            return has_waited.then(|| at(point));
+        };
+        let known = self.landmarks.iter().find(|known| same_state(&known.state, &state, 1e-5)).cloned();
+        let landmark = known.unwrap_or_else(|| explorer.landmark(evaluator, state.clone()));
+        match landmark.stability {
+            Stability::Stable => {
+                let point = model.to_logarithms(&landmark.state);
+                if !self.attractors.iter().any(|known| known.is_same_as(&at(point.clone()))) {
+                    self.add_landmark(landmark);
+                }
+                Some(at(point))
+            }
+            // A start exactly on the way to a saddle does end there, but no start near it does.
+            Stability::Unstable if purpose == Purpose::Fate => has_waited.then(|| at(model.to_logarithms(&state))),
+            Stability::Unstable => {
+                has_waited.then(|| Attractor { is_one_of_many: true, kind: Kind::Undecided, ..at(point) })
+            }
+            _ => Some(Attractor {
+                is_one_of_many: search::is_on_continuum(evaluator, &state),
+                ..at(model.to_logarithms(&densities))
+            }),
+        }
+    }
+
+    /// Called at each crossing.
+    pub(super) fn recognise(
+        &mut self,
+        run: &mut dyn Trajectory,
+        watch: &mut Watch,
+        purpose: Purpose,
+    ) -> Result<Option<Attractor>, Failure> {
+        let count = watch.crossings.len();
+        if is_heteroclinic(&watch.crossings, -3000.0) {
+            return Ok(Some(Attractor::new(
+                Kind::Heteroclinic,
+                bounds(watch.stretches.iter().rev().take(3).flatten()),
+            )));
+        } else if count < watch.next_closing || (purpose == Purpose::Basin && count < 30) {
+            return Ok(None);
+        }
+        watch.next_closing = count + 1 + count / 8;
+        let mut dying = self.dying(watch);
+        dying.iter_mut().enumerate().for_each(|(s, dying)| {
+            *dying &= watch.crossings[count - 1].point[s] <= watch.crossings[count / 2 - 1].point[s]
+        });
+        let misses = misses(watch, &dying);
+        let first_below = |limit: f64| (1..=misses.len()).find(|&rounds| misses[rounds - 1] < limit);
+        let last = &watch.crossings[count - 1];
+        let (point, span) =
+            (without(&last.point, &dying), |rounds: usize| last.time - watch.crossings[count - 1 - rounds].time);
+        if let Some(rounds) = first_below(0.03).filter(|_| self.can_polish()) {
+            if self.explorer.has_integral && misses[rounds - 1] < 1e-4 {
+                return Ok(Some(Attractor {
+                    period: Some(span(rounds)),
+                    ..self.attractor(Kind::NeutralCycles, watch)
+                }));
+            }
+            // The nearest return may be a multiple of a true period that is short, or a true period that is long.
+            let closest = (1..=misses.len())
+                .min_by(|&a, &b| (misses[a - 1] * a as f64).total_cmp(&(misses[b - 1] * b as f64)))
+                .unwrap_or(rounds);
+            for rounds in [rounds, closest].into_iter().take(1 + usize::from(closest != rounds)) {
+                let (period, section) = (span(rounds), watch.section);
+                if let Some(attractor) = self.polish(&point, period).and_then(|cycle| self.add_trapping(cycle, section))
+                {
+                    return Ok(Some(self.attractors[attractor].clone()));
+                }
+            }
+            watch.next_closing = 2 * count;
+        }
+        if let Some(rounds) =
+            first_below(100.0 * watch.tolerance).and_then(|_| first_below(1e4 * watch.tolerance)).filter(|_| count >= 6)
+        {
+            return self.measure_cycle(run, span(rounds), &dying).map(Some);
+        }
+        if purpose == Purpose::Explore && self.effort == Effort::Thorough {
+            let shortest =
+                (1..=misses.len().min(4)).filter(|&rounds| misses[rounds - 1] < 0.35 && self.near_returns.len() < 400);
+            let found: Vec<_> =
+                shortest.map(|rounds| (misses[rounds - 1] * rounds as f64, point.clone(), span(rounds))).collect();
+            self.near_returns.extend(found);
+        }
+        if count < watch.next_verdict || purpose == Purpose::Basin {
+            return Ok(None);
+        }
+        watch.next_verdict = 4 * count;
+        self.tell_chaos(watch, &dying)
+    }
+
+    pub(super) fn can_polish(&self) -> bool {
+        self.explorer.is_ordinary()
+            && (self.model().is_map() || (self.explorer.system.is_plain() && self.model().dimension() <= 30))
+    }
+
+    /// The cycle near the trajectory from `point` over about one period.
+    pub(super) fn polish(&mut self, point: &[f64], period: f64) -> Option<Cycle> {
+        let explorer = self.explorer;
+        if explorer.model().is_map() {
+            let (mut orbit, mut unknowns) = Generations::new(
+                explorer.next_generation().evaluator(&self.parameters),
+                &[],
+                period as usize,
+                point,
+                &[],
+            );
+            orbit.polish(&mut unknowns)?;
+            return orbit.cycle(&unknowns).filter(|_| orbit.period > 1);
+        }
+        self.polish_path(&self.path(&explorer.system, point, period, 1e-8)?.0)
+    }
+
+    pub(super) fn polish_path(&mut self, path: &[(f64, Vec<f64>)]) -> Option<Cycle> {
+        let evaluator = self.explorer.dynamics.as_ref()?.evaluator(&self.parameters);
+        let (mut problem, mut unknowns) = Collocation::through(evaluator, &[], path, &[]);
+        self.steps_left = self.steps_left.saturating_sub(20 * problem.mesh.len() / problem.free.len());
+        (problem.free.len() > 1).then_some(())?;
+        problem.polish(&mut unknowns)?;
+        // It may have gone several times round a shorter cycle.
+        let repeats = |times: &usize| {
+            let points = problem.mesh.sample(&unknowns, [0.0, 1.0 / *times as f64].into_iter());
+            distance(&points[..problem.free.len()], &points[problem.free.len()..]) < 1e-4 * problem.extent(&unknowns)
+        };
+        let (times, cycle) = ((2..=LONGEST).rev().find(repeats), problem.cycle(&unknowns, 6)?);
+        times.map_or(Some(cycle.clone()), |times| self.polish(&cycle.path[0].1, cycle.period / times as f64))
+    }
+
+    /// Points along a trajectory of `system`, and its range.
+    pub(super) fn path(
+        &self,
+        system: &crate::solve::System,
+        point: &[f64],
+        duration: f64,
+        tolerance: f64,
+    ) -> Option<(Vec<(f64, Vec<f64>)>, [Vec<f64>; 2])> {
+        let mut run = Run::new(
+            system,
+            &self.parameters,
+            &vec![1.0; point.len()],
+            Options { tolerance, method: None, logarithmic: true },
+        )
+        .ok()?;
+        run.restart(point).ok()?;
+        let mut path = Vec::new();
+        let range = extremes::range(&mut run, point.len(), duration, false, Some(&mut path)).ok()?;
+        path.dedup_by(|a, b| a.0 <= b.0);
+        Some((path, range)).filter(|(path, _)| path.len() > 2)
+    }
+
+    /// Notes a cycle; and, if it attracts, that trajectories which cross `section` near it are caught.
+    fn add_trapping(&mut self, cycle: Cycle, section: Option<Section>) -> Option<usize> {
+        let section = section.unwrap_or(Section { coordinate: 0, level: 0.0, is_rising: true });
+        let crossing = |pair: &[(f64, Vec<f64>)]| {
+            let ([a, b], at) = ([&pair[0].1, &pair[1].1], section.coordinate);
+            let share = if self.model().is_map() {
+                0.0
+            } else {
+                section.is_crossed(a, b).then(|| (section.level - a[at]) / (b[at] - a[at]))?
+            };
+            Some(a.iter().zip(b).map(|(a, b)| if a == b { *a } else { a + share * (b - a) }).collect())
+        };
+        let points: Vec<_> = cycle.path.windows(2).filter_map(crossing).collect();
+        let (radii, needed) = (
+            cycle.low.iter().zip(&cycle.high).map(|(low, high)| 3e-3 * (high - low) + 1e-6).collect(),
+            points.len() + 1,
+        );
+        let (known, attractor) = (self.attractors.len(), self.add_cycle(cycle)?);
+        self.traps.extend((attractor == known).then_some(Trap::Returns { section, points, radii, needed, attractor }));
+        Some(attractor)
+    }
+
+    /// A cycle that the run itself has settled on, and that cannot be solved for.
+    fn measure_cycle(&mut self, run: &mut dyn Trajectory, period: f64, dying: &[bool]) -> Result<Attractor, Failure> {
+        let (mut path, now) = (Vec::new(), run.time());
+        let range = extremes::range(run, dying.len(), now + period, self.model().is_map(), Some(&mut path))?
+            .map(|side| without(&side, dying));
+        let path = path.into_iter().map(|(time, point)| (time - now, without(&point, dying))).collect();
+        let cycle = Cycle::new(period, Vec::new(), range.clone(), path);
+        // Where an attracting cycle could have been solved for and was not, this one is among others like it.
+        let is_neutral = self.can_polish() && self.is_neutral(&cycle);
+        let kind = if is_neutral {
+            Kind::NeutralCycles
+        } else if cycle.extent() < 1e-7 {
+            Kind::Equilibrium
+        } else {
+            Kind::Cycle
+        };
+        if kind == Kind::Cycle {
+            self.add_cycle(cycle);
+        }
+        Ok(Attractor { period: (kind != Kind::Equilibrium).then_some(period), ..Attractor::new(kind, range) })
+    }
+
+    fn is_neutral(&mut self, cycle: &Cycle) -> bool {
+        let Some(dynamics) = self.explorer.dynamics.as_ref().filter(|_| !self.model().is_map()) else { return false };
+        let (mut problem, unknowns) = Collocation::through(dynamics.evaluator(&self.parameters), &[], &cycle.path, &[]);
+        problem.free.len() > 1
+            && problem
+                .multipliers(&unknowns)
+                .is_some_and(|all| all.iter().any(|multiplier| (multiplier.norm() - 1.0).abs() < 1e-2))
+    }
+
+    /// By the largest Lyapunov exponent. `None` if that leaves it open, as on the way to a weak cycle.
+    fn tell_chaos(&mut self, watch: &Watch, dying: &[bool]) -> Result<Option<Attractor>, Failure> {
+        let (crossings, model) = (&watch.crossings[watch.crossings.len() / 3..], self.explorer.model());
+        let round = (crossings[crossings.len() - 1].time - crossings[0].time) / (crossings.len() - 1) as f64;
+        let Some(system) = self.explorer.departures() else { return Ok(None) };
+        let start = model.to_densities(&without(&watch.point, dying));
+        let (wanted, most) = (1.5 * watch.crossings.len() as f64 * round, self.steps_left as u64 / 3 + 2000);
+        let is_enough = |estimate: &lyapunov::Estimate, steps: u64| estimate.duration > wanted || steps > most;
+        let estimate = lyapunov::estimate(
+            system,
+            &self.parameters,
+            &start,
+            self.explorer.appointment.max(10.0 * round),
+            is_enough,
+        )?;
+        self.steps_left =
+            self.steps_left.saturating_sub((estimate.duration / round) as usize * if model.is_map() { 1 } else { 60 });
+        let growth = estimate.exponent * estimate.duration;
+        let kind =
+            if growth > 8.0 && estimate.exponent > 3.0 * estimate.error && estimate.late > 0.25 * estimate.exponent {
+                Kind::Chaotic
+            } else if growth.abs() < 4.0 && is_steady(watch, dying) && watch.crossings.len() > 300 {
+                if self.explorer.has_integral { Kind::NeutralCycles } else { Kind::QuasiPeriodic }
+            } else {
+                return Ok(None);
+            };
+        let attractor = Attractor { exponent: Some(estimate.exponent), ..self.attractor(kind, watch) };
+        let points: Vec<_> = crossings.iter().rev().take(600).map(|crossing| without(&crossing.point, dying)).collect();
+        let radii = attractor.low.iter().zip(&attractor.high).map(|(low, high)| 0.03 * (high - low) + 1e-6).collect();
+        let section = watch.section.unwrap_or(Section { coordinate: 0, level: 0.0, is_rising: true });
+        let place = self.add(attractor);
+        self.traps.push(Trap::Returns {
+            section,
+            points,
+            radii,
+            needed: if model.is_map() { 200 } else { 12 },
+            attractor: place,
+        });
+        Ok(Some(self.attractors[place].clone()))
+    }
+
+    /// When the budget is spent: a trend that has held throughout is taken to go on.
+    pub(super) fn last_guess(&mut self, watch: &Watch) -> Attractor {
+        let seen = self.attractor(Kind::Undecided, watch);
+        let whole = &watch.stretches[..watch.stretches.len() - 1];
+        let [.., first, second, third] = whole else { return seen };
+        if is_heteroclinic(&watch.crossings, -100.0) {
+            return Attractor { kind: Kind::Heteroclinic, ..seen };
+        }
+        let inward = self.attractors.iter().find(|known| {
+            let reach = |[low, high]: &[Vec<f64>; 2]| {
+                (0..low.len())
+                    .filter(|&s| known.present[s])
+                    .map(|s| (low[s] - known.low[s]).abs().max((high[s] - known.low[s]).abs()))
+                    .fold(0.0, f64::max)
+            };
+            let is_only = !self.cycles.iter().any(|cycle| cycle.stability == Stability::Stable);
+            known.kind == Kind::Equilibrium
+                && known.present == seen.present
+                && is_only
+                && reach(third) < 0.9 * reach(second)
+                && reach(second) < 0.95 * reach(first)
+                && reach(third) < 1.0
+        });
+        inward.cloned().unwrap_or(seen)
+    }
+}
+
+pub fn without(point: &[f64], absent: &[bool]) -> Vec<f64> {
+    point.iter().zip(absent).map(|(&value, &absent)| if absent { f64::NEG_INFINITY } else { value }).collect()
+}
+
+/// For each number of rounds, how far the last crossings are from those that many earlier, as a share of the range.
+fn misses(watch: &Watch, dying: &[bool]) -> Vec<f64> {
+    let [low, high] = bounds(watch.stretches.iter().rev().take(2).flatten());
+    let (crossings, last) = (&watch.crossings, watch.crossings.len() - 1);
+    let widest =
+        (0..low.len()).filter(|&s| !dying[s] && low[s].is_finite()).map(|s| high[s] - low[s]).fold(1e-6, f64::max);
+    let apart = |later: usize, rounds: usize| {
+        let (a, b) = (&crossings[later], &crossings[later - rounds]);
+        let offsets = (0..low.len())
+            .filter(|&s| !dying[s] && a.point[s] != b.point[s])
+            .map(|s| (a.point[s] - b.point[s]).abs() / (high[s] - low[s]).clamp(0.01 * widest.min(10.0), 10.0));
+        let lap = |end: usize| crossings[end].time - crossings[end - rounds].time;
+        offsets.fold(1e-2 * (a.pace - b.pace).abs() + (lap(last) / lap(last - 1) - 1.0).abs(), f64::max)
+    };
+    (1..=LONGEST.min(last / 2)).map(|rounds| apart(last, rounds).max(apart(last - 1, rounds))).collect()
+}
+
+/// Rounds that take ever longer and dive ever deeper, while their peaks stay put.
+fn is_heteroclinic(crossings: &[Crossing], depth: f64) -> bool {
+    let [.., a, b, c, d, e] = crossings else { return false };
+    let laps = [b.time - a.time, c.time - b.time, d.time - c.time, e.time - d.time];
+    let gains = [laps[1] - laps[0], laps[2] - laps[1], laps[3] - laps[2]];
+    e.swing[0] < depth
+        && e.swing[0] < d.swing[0]
+        && gains[0] > 1e-3 * laps[0]
+        && gains[1] > 0.97 * gains[0]
+        && gains[2] > 0.97 * gains[1]
+        && e.swing[1] < c.swing[1] + 0.05
+}
+
+/// Whether the crossings cover the same ground in the later half as in the quarter before it.
+fn is_steady(watch: &Watch, dying: &[bool]) -> bool {
+    let count = watch.crossings.len();
+    let [earlier, later] = [count / 4..count / 2, count / 2..count].map(|part| {
+        bounds(watch.crossings[part].iter().map(|crossing| &crossing.point)).map(|side| without(&side, dying))
+    });
+    let extent = distance(&later[0], &later[1]);
+    extent > 1e-4 && distance(&earlier[0], &later[0]).max(distance(&earlier[1], &later[1])) < 0.02 * extent
+}

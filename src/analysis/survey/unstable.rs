@@ -1,0 +1,76 @@
+//! Cycles that no trajectory settles on, outside a plane. They are solved for from stretches that nearly close:
+//! in transients, inside chaos, on the boundary between two basins, and on faces where some species are absent.
+
+use super::follow::Purpose;
+use super::{Kind, Survey};
+use crate::solve::linear::moved;
+
+/// The longest unstable orbit of a map that is looked for.
+pub const LONGEST_UNSTABLE: usize = 6;
+
+impl Survey<'_> {
+    pub(super) fn look_for_unstable_cycles(&mut self) {
+        let everyone = vec![true; self.model().dimension()];
+        if !self.can_polish() || everyone.len() > 8 {
+            return;
+        } else if self.model().is_map() {
+            return self.try_short_periods();
+        } else if self.explorer.is_planar() {
+            return;
+        }
+        self.follow_basin_boundary();
+        let faces =
+            self.explorer.faces().iter().filter(|face| **face != everyone && face.iter().filter(|is| **is).count() > 2);
+        for face in faces.take(12) {
+            // What attracts only within a face is a cycle of the model, but not one of its outcomes.
+            let (attractors, traps) = (self.attractors.len(), self.traps.len());
+            self.follow(&self.spread_start(1, face), Purpose::Explore);
+            if self.attractors[attractors..].iter().any(|found| found.kind != Kind::Cycle) {
+                self.attractors.truncate(attractors);
+                self.traps.truncate(traps);
+            }
+        }
+        let mut near_returns = std::mem::take(&mut self.near_returns);
+        near_returns.sort_by(|a, b| a.0.total_cmp(&b.0));
+        let mut tried: Vec<f64> = self.cycles.iter().map(|cycle| cycle.period).collect();
+        let most = tried.len() + 8;
+        for (_, point, period) in near_returns {
+            if tried.len() < most && tried.iter().all(|known| (period / known - 1.0).abs() > 0.015) {
+                tried.push(period);
+                self.polish(&point, period).and_then(|cycle| self.add_cycle(cycle));
+            }
+        }
+    }
+
+    /// Bisection between starts that end differently gives a trajectory that shadows the boundary between them.
+    fn follow_basin_boundary(&mut self) {
+        let Some((first, attractor)) = self.reached.first().cloned() else { return };
+        let settled = self
+            .attractors
+            .iter()
+            .enumerate()
+            .filter(|(_, known)| known.kind == Kind::Equilibrium && !known.present.contains(&false));
+        let own = settled.map(|(place, known)| (self.model().to_densities(&known.low), place));
+        let Some((other, _)) = own.chain(self.reached.iter().cloned()).find(|(_, place)| *place != attractor) else {
+            return;
+        };
+        let (mut near, mut far) = (self.model().to_logarithms(&first), self.model().to_logarithms(&other));
+        for round in 0..22 {
+            let middle = moved(&near, &moved(&far, &near, -1.0), 0.5);
+            let end = self
+                .follow(&self.model().to_densities(&middle), if round < 20 { Purpose::Fate } else { Purpose::Explore });
+            *if end.is_same_as(&self.attractors[attractor]) { &mut near } else { &mut far } = middle;
+        }
+    }
+
+    fn try_short_periods(&mut self) {
+        let everyone = vec![true; self.model().dimension()];
+        let mut points: Vec<_> = self.near_returns.iter().take(20).map(|(_, point, _)| point.clone()).collect();
+        points.extend(self.cycles.iter().flat_map(|cycle| cycle.path.iter().take(8).map(|(_, point)| point.clone())));
+        points.extend((1..=60).map(|index| self.model().to_logarithms(&self.spread_start(index, &everyone))));
+        for (point, period) in points.iter().flat_map(|point| (2..=LONGEST_UNSTABLE).map(move |period| (point, period)))
+        {
+            self.polish(point, period as f64).and_then(|cycle| self.add_cycle(cycle));
+        }
+    }
+}

@@ -1,0 +1,123 @@
+//! What one cell of a sweep or of an orbit diagram computes.
+
+use super::survey::{Attractor, Effort, Explorer, Kind};
+use super::{extremes, lyapunov};
+use crate::solve::{Cause, Failure, Options, Scale, System};
+
+/// A map's exponent is averaged over at least this many generations, after a tenth as many.
+const GENERATIONS: f64 = 20_000.0;
+
+pub fn final_state(system: &System, parameters: &[f64], until: f64, options: Options) -> Result<Vec<f64>, Failure> {
+    let mut state = start(system, parameters)?;
+    let mut run = system.trajectory(parameters, &state, options)?;
+    run.reach(until, until)?;
+    run.sample(run.time(), Scale::Density, &mut state);
+    Ok(state)
+}
+
+/// The starting values, if these constants make sense of them.
+pub fn start(system: &System, parameters: &[f64]) -> Result<Vec<f64>, Failure> {
+    let start = system.start(parameters);
+    match system
+        .model
+        .states
+        .iter()
+        .zip(&start)
+        .find(|(state, value)| !value.is_finite() || (state.is_species && **value < 0.0))
+    {
+        Some((state, value)) => {
+            Err(Failure { time: 0.0, cause: Cause::Invalid(format!("{} would start at {value}", state.name)) })
+        }
+        None => Ok(start),
+    }
+}
+
+/// The least and greatest densities in the second half of a run.
+pub fn late_range(system: &System, parameters: &[f64], until: f64, options: Options) -> Result<[Vec<f64>; 2], Failure> {
+    let (model, start) = (&system.model, start(system, parameters)?);
+    let mut run = system.trajectory(parameters, &start, options)?;
+    let half = if model.is_map() { (until / 2.0).ceil() } else { until / 2.0 };
+    run.reach(half, half)?;
+    Ok(extremes::range(&mut *run, start.len(), until, model.is_map(), None)?.map(|side| model.to_densities(&side)))
+}
+
+/// Where the model's own start ends up. One that escapes, or cannot be followed, is a failure.
+pub fn fate(explorer: &Explorer, parameters: &[f64]) -> Result<Attractor, Failure> {
+    let fate = explorer.begin(parameters, Vec::new(), Effort::Quick).fate(&start(&explorer.system, parameters)?);
+    match (fate.kind, &fate.failure) {
+        (_, Some(failure)) => Err(failure.clone()),
+        (Kind::Unbounded, _) => Err(Failure {
+            time: f64::INFINITY,
+            cause: Cause::Unbounded { state: fate.present.iter().position(|is| *is).unwrap_or(0) },
+        }),
+        _ => Ok(fate),
+    }
+}
+
+/// The least and greatest densities on the attractor that the model's start reaches.
+pub fn settled_range(explorer: &Explorer, parameters: &[f64], options: Options) -> Result<[Vec<f64>; 2], Failure> {
+    let (model, fate) = (explorer.model(), fate(explorer, parameters)?);
+    match (fate.kind, fate.period) {
+        // What is known of these is only roughly where the steps fell, so they are measured anew.
+        (Kind::NeutralCycles, Some(period)) => late_range(&explorer.system, parameters, 100.0 * period, options),
+        (Kind::Chaotic | Kind::QuasiPeriodic, _) if fate.duration > 0.0 => {
+            late_range(&explorer.system, parameters, 4.0 * fate.duration.ceil(), options)
+        }
+        _ => Ok([fate.low, fate.high].map(|side| model.to_densities(&side))),
+    }
+}
+
+/// The largest Lyapunov exponent. With `until`, it is averaged over the last nine tenths of that time.
+pub fn exponent(explorer: &Explorer, parameters: &[f64], until: Option<f64>) -> Result<f64, Failure> {
+    let Some(system) = explorer.departures() else { return Ok(f64::NAN) };
+    let (model, start) = (explorer.model(), start(&explorer.system, parameters)?);
+    if let Some(until) = if model.is_map() { Some(until.unwrap_or(0.0).max(1.1 * GENERATIONS)) } else { until } {
+        let transient = if model.is_map() { (until / 11.0).ceil() } else { until / 10.0 };
+        return Ok(lyapunov::estimate(system, parameters, &start, transient, |estimate, _| {
+            estimate.duration >= 0.85 * until
+        })?
+        .exponent);
+    }
+    let fate = fate(explorer, parameters)?;
+    match (fate.kind, &explorer.dynamics) {
+        (Kind::Equilibrium, Some(dynamics)) => {
+            let values =
+                explorer.landmark(&mut dynamics.evaluator(parameters), model.to_densities(&fate.low)).eigenvalues;
+            // A conserved sum is a neutral direction, which pinning it hides.
+            let is_pinned = explorer.linear.iter().any(|invariant| invariant.relaxation.is_none());
+            Ok(if is_pinned { 0.0 } else { values.first().map_or(f64::NAN, |value| value.re) })
+        }
+        // A departure along an orbit of an equation with no clock neither grows nor fades.
+        (Kind::Cycle | Kind::NeutralCycles | Kind::QuasiPeriodic, Some(_)) => Ok(0.0),
+        _ => {
+            let has_settled = |estimate: &lyapunov::Estimate, steps| {
+                steps > 20_000 && estimate.error < 0.02 * estimate.exponent.abs()
+                    || steps > 400_000
+                    || estimate.duration > 1e6 * fate.duration.max(1.0)
+            };
+            Ok(lyapunov::estimate(system, parameters, &start, fate.duration / 2.0, has_settled)?.exponent)
+        }
+    }
+}
+
+/// The states that a map visits after `skip`; or those of a flow at the peaks of `state`, or at the end if it has none.
+pub fn visits(
+    system: &System,
+    parameters: &[f64],
+    [skip, until]: [f64; 2],
+    state: usize,
+) -> Result<Vec<Vec<f64>>, Failure> {
+    let (model, start) = (&system.model, start(system, parameters)?);
+    let mut run = system.trajectory(parameters, &start, Options { tolerance: 1e-8, ..Options::default() })?;
+    run.reach(skip, skip)?;
+    let (mut visited, mut last, mut trough) = (Vec::new(), start.clone(), f64::INFINITY);
+    extremes::trace(&mut *run, start.len(), until, model.is_map(), |time, point, turning| {
+        trough = trough.min(point[state]);
+        // A ripple of rounding on a state at rest is no peak.
+        let is_peak =
+            turning == Some((state, true)) && point[state] - std::mem::replace(&mut trough, f64::INFINITY) > 1e-6;
+        visited.extend((is_peak || (model.is_map() && time > skip)).then(|| model.to_densities(point)));
+        last.copy_from_slice(point);
+    })?;
+    Ok(if visited.is_empty() { vec![model.to_densities(&last)] } else { visited })
+}

@@ -1,0 +1,95 @@
+//! What `help` says: of the prompt, a command, a statement, a term or a declared name.
+
+use super::session::OWN_WORDS;
+use crate::model::{Draft, library};
+use crate::runner::definition;
+use crate::syntax::ast::Declaration;
+use crate::syntax::{COMMANDS, Diagnostic, KEYWORDS, did_you_mean};
+
+const OVERVIEW: &str = "\
+Write a model a statement at a time, in any order. Entering a name or an equation again replaces it.
+  species x = 1 \"prey\"      rate r = 1, m = 0.3      term eaten = c*holling2(x, a)*y
+  x' = logistic(x, r, K) - eaten                     next x = ricker(x, r)
+  K = 5 changes a value, and an expression such as 2*K prints its value at the start.
+
+Commands take their options without dashes, as in `simulate until 100 set K = 6`:
+  check  classify  equilibria  cycles  simulate  portrait  bifurcate  sweep  orbit
+  jacobian  nondim  invariants
+
+The prompt has its own:
+  show           the model as it stands      undo     take back the last change
+  load FILE      a model, or an example      reload   read that file again
+  save FILE      write the model             run      the loaded file's commands
+  help NAME      on a command, a statement, a term or a name; `help terms` lists the library
+  quit           or Ctrl-D. Ctrl-C stops a computation, and Tab completes a word.
+";
+
+const STATEMENTS: [(&str, &str); 14] = [
+    ("model", "model \"Title\"\n  Gives the model a title."),
+    ("species", "species x = 1 \"prey\"\n  A state that is never negative, with its starting value and a description."),
+    ("variable", "variable T = -3\n  A state of either sign."),
+    ("rate", "rate r = 1, m = 0.3\n  Constants. A value may use other constants, and follows them."),
+    ("param", "param K = 2*a\n  The same as `rate`."),
+    ("term", "term eaten = c*x*y\nterm f(u, v) = u/(u + v)\n  A named expression or function."),
+    (
+        "flow",
+        "flow eating: x -> e*y at c*x*y\n  Takes the rate from x' and adds e times it to y'. Either side may be empty.",
+    ),
+    ("extends", "extends \"base.ppm\"\n  Starts from another model. `x' += …` then adds to an equation."),
+    ("use", "use \"my-terms.ppm\"\n  Brings in another file's terms."),
+    ("next", "next x = r*x\n  A map: all `next` equations update at once."),
+    ("history", "history x = 0.5\n  The past that `x(t - tau)` recalls before t = 0, as an expression in t."),
+    ("when", "when x > 4: x = 2\n  An event, as its condition turns true. The action is assignments, or `stop`."),
+    ("at", "at 5: x = x + 1\n  An event at one time."),
+    ("every", "every 2: x = x/2\n  An event that repeats, first after one period."),
+];
+
+pub fn about(topic: &str, draft: &Draft) -> Result<String, Diagnostic> {
+    let lower = topic.to_lowercase();
+    let terms = || library::terms().iter().map(AsRef::as_ref);
+    if let Some(declaration) = draft.declaration(topic).or_else(|| library::term(topic)) {
+        Ok(declared(declaration))
+    } else if topic.is_empty() || OWN_WORDS.contains(&lower.as_str()) {
+        Ok(OVERVIEW.into())
+    } else if lower == "terms" {
+        Ok(terms().map(|term| declared(term).lines().next().unwrap_or_default().to_string() + "\n").collect())
+    } else if let Some((_, text)) = STATEMENTS.iter().find(|(word, _)| *word == lower) {
+        Ok(format!("{text}\n"))
+    } else if let Some(command) = definition().find_subcommand(&lower) {
+        Ok(options(command))
+    } else {
+        let known = terms().map(|term| term.name.text.as_str()).chain(COMMANDS).chain(KEYWORDS).chain(draft.names());
+        Err(Diagnostic::error(format!("there is no help on `{topic}`"))
+            .help("`help` alone lists the topics")
+            .maybe_help(did_you_mean(topic, known)))
+    }
+}
+
+fn declared(declaration: &Declaration) -> String {
+    let value = declaration.value.as_ref().map(|value| format!(" = {}", declaration.source.slice(value.span)));
+    let description = declaration.description.as_ref().map(|text| format!("  {text}\n"));
+    format!("{}{}\n{}", library::signature(declaration), value.unwrap_or_default(), description.unwrap_or_default())
+}
+
+/// A command's options, as they are written at the prompt.
+fn options(command: &clap::Command) -> String {
+    let line = |option: &clap::Arg| {
+        let name = crate::runner::option_word(option)?;
+        let choices: Vec<_> = option.get_possible_values().iter().map(|value| value.get_name().to_string()).collect();
+        let value = if choices.is_empty() {
+            option.get_value_names().unwrap_or_default().iter().map(ToString::to_string).collect()
+        } else {
+            choices.join("|")
+        };
+        let usage = if option.get_action().takes_values() { format!("{name} {value}") } else { name.into() };
+        Some((option.get_display_order(), format!("  {usage:26} {}\n", option.get_help()?)))
+    };
+    let mut lines: Vec<_> = command.get_arguments().filter_map(line).collect();
+    lines.sort_by_key(|(order, _)| *order);
+    format!(
+        "{}: {}\n{}",
+        command.get_name(),
+        command.get_about().unwrap_or_default(),
+        lines.into_iter().map(|(_, line)| line).collect::<String>()
+    )
+}

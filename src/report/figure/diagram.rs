@@ -1,0 +1,124 @@
+//! Bifurcation diagrams, in one constant and in two.
+
+use super::sweep::{Regimes, regions};
+use super::{Axis, Colour, Dash, Figure, Layer, Mark, Panel, Symbol, holding, title};
+use crate::analysis::bifurcation::{Branch, Diagram, Kind, Sample};
+use crate::model::Model;
+
+const MAX_PANELS: usize = 4;
+
+fn varied(model: &Model, diagram: &Diagram, axis: usize) -> Axis {
+    Axis { label: model.constants[diagram.axes[axis].constant].name.into(), range: diagram.axes[axis].range }
+}
+
+/// The letters by which a point is labelled, its symbol, and its curve's colour and dash.
+fn style(kind: Kind) -> (&'static str, Symbol, Colour, Dash) {
+    match kind {
+        Kind::Transcritical => ("T", Symbol::Diamond, Colour::GREEN, Dash::DashDot),
+        Kind::Pitchfork => ("P", Symbol::Diamond, Colour::GREEN, Dash::Dotted),
+        Kind::Fold => ("F", Symbol::Square, Colour::INK, Dash::Solid),
+        Kind::Hopf => ("H", Symbol::Disc, Colour::RED, Dash::Solid),
+        Kind::CycleFold => ("CF", Symbol::OpenSquare, Colour::PURPLE, Dash::Dashed),
+        Kind::PeriodDoubling => ("PD", Symbol::Triangle, Colour::ORANGE, Dash::Long),
+        Kind::NeimarkSacker => ("NS", Symbol::Target, Colour::SKY, Dash::Solid),
+        Kind::Homoclinic => ("HOM", Symbol::Ring, Colour::BLUE, Dash::Long),
+        Kind::Heteroclinic => ("HET", Symbol::Ring, Colour::BLUE, Dash::Dotted),
+        Kind::SaddleNodeOnCycle => ("SNC", Symbol::Ring, Colour::INK, Dash::Solid),
+        Kind::Cusp => ("C", Symbol::Triangle, Colour::INK, Dash::Solid),
+        Kind::BogdanovTakens => ("BT", Symbol::Square, Colour::INK, Dash::Solid),
+        Kind::Bautin => ("B", Symbol::Disc, Colour::INK, Dash::Solid),
+    }
+}
+
+fn marked(kind: Kind, point: [f64; 2]) -> [Layer; 2] {
+    let (letters, symbol, colour, _) = style(kind);
+    let label = Layer { mark: Mark::Label(point, letters.into()), colour, meaning: None };
+    [Layer::points(vec![point], colour, symbol).meaning(format!("{letters}: {}", kind.words())), label]
+}
+
+/// One panel for each state.
+pub fn along_one(model: &Model, diagram: &Diagram) -> Figure {
+    let panels: Vec<_> = (0..model.dimension().min(MAX_PANELS)).map(|state| panel(model, diagram, state)).collect();
+    Figure { title: title(model), aspect: [0.62, 0.4, 0.3, 0.25][panels.len() - 1], panels, columns: 1 }
+}
+
+fn panel(model: &Model, diagram: &Diagram, state: usize) -> Panel {
+    let across = varied(model, diagram, 0);
+    let mut layers = Vec::new();
+    for is_stable in [false, true] {
+        for branch in &diagram.branches {
+            let (colour, noun) = if branch.is_cycles() {
+                (Colour::BLUE, "cycle (least and greatest)")
+            } else {
+                (Colour::INK, "equilibrium")
+            };
+            let (width, dash, adjective) =
+                if is_stable { (2.2, Dash::Solid, "stable") } else { (1.2, Dash::Dashed, "unstable") };
+            for is_high in [true, false].into_iter().take(1 + usize::from(branch.is_cycles())) {
+                let point = |sample: &Sample| {
+                    [
+                        across.range.value(sample.positions[0]),
+                        if is_high { sample.high[state] } else { sample.low[state] },
+                    ]
+                };
+                let lines = stretches(branch, is_stable)
+                    .into_iter()
+                    .map(|stretch| Layer::line(stretch.into_iter().map(point).collect(), colour, width, dash));
+                layers.extend(lines.map(|line| line.meaning(format!("{adjective} {noun}"))));
+            }
+        }
+    }
+    layers.extend(
+        diagram
+            .special
+            .iter()
+            .flat_map(|special| marked(special.kind, [across.range.value(special.positions[0]), special.state[state]])),
+    );
+
+    // Evenly along the axis, so that a branch which runs off to infinity does not set the scale.
+    let at = |position: f64| {
+        let steps = diagram
+            .branches
+            .iter()
+            .flat_map(Branch::steps)
+            .filter(move |(a, b, _)| (a.positions[0] - position) * (b.positions[0] - position) <= 0.0);
+        steps.flat_map(|(a, b, is_stable)| {
+            [(a.low[state], a.period.is_none() && is_stable), (b.high[state], b.period.is_none() && is_stable)]
+        })
+    };
+    let special = diagram.special.iter().map(|special| (special.state[state], special.kind != Kind::Transcritical));
+    let seen: Vec<_> = (0..=40).flat_map(|step| at((f64::from(step) + 0.5) / 41.0)).chain(special).collect();
+    let high = seen.iter().map(|(value, _)| *value).fold(0.0, f64::max);
+    let is_squashed =
+        seen.iter().filter(|(value, matters)| *matters && *value > 0.0 && *value < high / 25.0).count() > 6;
+    let is_logarithmic = model.states[state].is_species && is_squashed;
+    let least =
+        seen.iter().filter(|(value, matters)| *matters && *value > 0.0).map(|(value, _)| *value).fold(high, f64::min);
+    let range = holding(
+        seen.iter().map(|(value, _)| *value).filter(|value| !is_logarithmic || *value > least / 100.0),
+        is_logarithmic,
+    );
+    Panel { heading: None, axes: [across, Axis::of_state(model, state, range)], layers }
+}
+
+/// The runs of a branch that are, or are not, stable.
+fn stretches(branch: &Branch, wanted: bool) -> Vec<Vec<&Sample>> {
+    let steps: Vec<_> = branch.steps().collect();
+    let runs = steps.chunk_by(|a, b| a.2 == b.2).filter(|run| run[0].2 == wanted);
+    runs.map(|run| [run[0].0].into_iter().chain(run.iter().map(|step| step.1)).collect()).collect()
+}
+
+/// The curves over a map of what attracts between them.
+pub fn along_two(model: &Model, diagram: &Diagram, regimes: &Regimes) -> Figure {
+    let mut layers = regions(model, std::slice::from_ref(regimes)).swap_remove(0);
+    let point = |positions: &[f64]| [0, 1].map(|axis| diagram.axes[axis].range.value(positions[axis]));
+    for (branch, kind) in diagram.branches.iter().filter_map(|branch| Some((branch, branch.special?))) {
+        let (_, _, colour, dash) = style(kind);
+        layers.push(
+            Layer::line(branch.samples.iter().map(|sample| point(&sample.positions)).collect(), colour, 1.7, dash)
+                .meaning(kind.words()),
+        );
+    }
+    layers.extend(diagram.special.iter().flat_map(|special| marked(special.kind, point(&special.positions))));
+    Figure::single(title(model), [0, 1].map(|axis| varied(model, diagram, axis)), layers, 0.8)
+}

@@ -1,0 +1,81 @@
+//! Sweeps: curves along one constant, maps over two, and slices of maps for a third.
+
+use super::{Axis, Colour, Figure, Layer, Mark, Panel, holding, regime_words, title};
+use crate::analysis::range::{Grid, Range};
+use crate::analysis::survey::Regime;
+use crate::model::Model;
+use crate::report::words;
+
+pub type Regimes = Grid<Regime>;
+
+/// Matplotlib's viridis at nine levels. It rises steadily in lightness, so it prints in grey.
+const SHADES: [u32; 9] = [0x440154, 0x472d7b, 0x3b528b, 0x2c728e, 0x21918c, 0x28ae80, 0x5ec962, 0xaddc30, 0xfde725];
+
+/// For each map, a layer for each regime in it. A regime has one colour and number in all.
+pub fn regions(model: &Model, maps: &[Regimes]) -> Vec<Vec<Layer>> {
+    let mut regimes: Vec<_> =
+        maps.iter().flat_map(|map| &map.cells).collect::<std::collections::BTreeSet<_>>().into_iter().collect();
+    regimes.sort_by_key(|regime| (regime.len(), regime.iter().map(|(kind, _)| *kind).max()));
+    let layers = |map: &Regimes| {
+        let layer = |(index, regime): (usize, &&Regime)| Layer {
+            mark: Mark::Cells {
+                columns: map.columns,
+                filled: map.cells.iter().map(|cell| cell == *regime).collect(),
+                tag: Some((index + 1).to_string()),
+            },
+            colour: Colour::of_region(index),
+            meaning: Some(regime_words(model, regime)),
+        };
+        regimes.iter().enumerate().map(layer).collect()
+    };
+    maps.iter().map(layers).collect()
+}
+
+/// `layers` holds each slice's; `headings` has one for each if there are several.
+pub fn maps(model: &Model, axes: [Axis; 2], headings: Vec<String>, layers: Vec<Vec<Layer>>, aspect: f64) -> Figure {
+    let columns = [1, 2, 2, 2].get(layers.len() - 1).copied().unwrap_or(3);
+    let mut headings = headings.into_iter();
+    let panels =
+        layers.into_iter().map(|layers| Panel { heading: headings.next(), axes: axes.clone(), layers }).collect();
+    Figure { title: title(model), panels, columns, aspect }
+}
+
+/// For each map of numbers, a layer for each band of values.
+pub fn bands(name: &str, maps: &[Grid<f64>]) -> Vec<Vec<Layer>> {
+    let finite = maps.iter().flat_map(|map| &map.cells).copied().filter(|value| value.is_finite());
+    let (low, high) = finite.fold((f64::MAX, f64::MIN), |(low, high), value| (low.min(value), high.max(value)));
+    let (range, count) = (Range::linear(low, high), if high > low { SHADES.len() } else { 1 });
+    let band = |value: f64| value.is_finite().then(|| ((range.position(value) * count as f64) as usize).min(count - 1));
+    let edge = |index: usize| words::digits(range.value(index as f64 / count as f64), 3);
+    let layers = |map: &Grid<f64>| {
+        let layer = |index: usize| Layer {
+            mark: Mark::Cells {
+                columns: map.columns,
+                filled: map.cells.iter().map(|&value| band(value) == Some(index)).collect(),
+                tag: None,
+            },
+            colour: Colour(SHADES[index]),
+            meaning: Some(format!("{name} {} to {}", edge(index), edge(index + 1))),
+        };
+        (0..count).map(layer).collect()
+    };
+    maps.iter().map(layers).collect()
+}
+
+/// One panel for each group of columns: a state's final value, or its least and greatest.
+pub fn curves(model: &Model, across: &Axis, values: &[f64], groups: &[(String, Vec<Vec<f64>>)]) -> Figure {
+    let panel = |(index, (label, columns)): (usize, &(String, Vec<Vec<f64>>))| {
+        let line = |column: &Vec<f64>| {
+            Layer::line(
+                values.iter().zip(column).map(|(&x, &y)| [x, y]).collect(),
+                Colour::of_curve(index).0,
+                1.8,
+                super::Dash::Solid,
+            )
+        };
+        let up = Axis { label: label.clone(), range: holding(columns.iter().flatten().copied(), false) };
+        Panel { heading: None, axes: [across.clone(), up], layers: columns.iter().map(line).collect() }
+    };
+    let panels: Vec<_> = groups.iter().take(4).enumerate().map(panel).collect();
+    Figure { title: title(model), aspect: [0.6, 0.36, 0.28, 0.24][panels.len() - 1], panels, columns: 1 }
+}

@@ -1,0 +1,171 @@
+//! A figure in Braille dots, two across and four down to a character.
+
+use unicode_width::UnicodeWidthStr;
+
+use super::{Colour, Dash, Figure, Layer, Mark, Panel, Symbol};
+
+#[derive(Clone, Copy, Default)]
+struct Cell {
+    dots: u8,
+    letter: Option<char>,
+    colour: Option<Colour>,
+}
+
+struct Canvas {
+    columns: usize,
+    rows: usize,
+    cells: Vec<Cell>,
+}
+
+impl Figure {
+    /// The first panel, to fit a terminal of `size` columns and rows.
+    pub fn to_terminal(&self, (width, height): (usize, usize), has_colour: bool) -> String {
+        let paint = |colour: Option<Colour>, text: &str| match colour.and_then(ansi).filter(|_| has_colour) {
+            Some(code) => format!("\x1b[{code}m{text}\x1b[0m"),
+            None => text.into(),
+        };
+        let (panel, rows) =
+            (&self.panels[0], height.saturating_sub(10).clamp(8, if self.aspect > 0.7 { 26 } else { 18 }));
+        let ticks = panel.axes[1].ticks(rows / 4 + 1);
+        let gutter = ticks.iter().map(|(_, text)| text.width()).max().unwrap_or(0) + 1;
+        let columns = width.clamp(30, 110).saturating_sub(gutter + 3).max(10);
+        let mut canvas = Canvas { columns, rows, cells: vec![Cell::default(); columns * rows] };
+        // Faint lines would only blur what little can be shown.
+        let is_drawn = |layer: &Layer| {
+            layer.colour != Colour::FAINT
+                && !matches!(layer.mark, Mark::Cells { .. } | Mark::Directions(_))
+                && (layer.colour != Colour::GREY || panel.layers.len() < 4 || layer.meaning.is_some())
+        };
+        panel.layers.iter().filter(|layer| is_drawn(layer)).for_each(|layer| canvas.draw(layer, panel, has_colour));
+        let mut lines = vec![format!("{:gutter$}{}", "", panel.axes[1].label)];
+        for (row, cells) in canvas.cells.chunks(columns).enumerate().rev() {
+            let tick = ticks.iter().find(|(position, _)| index(*position, rows) == Some(row));
+            let glyph = |cell: &Cell| {
+                cell.letter.or(char::from_u32(0x2800 + u32::from(cell.dots)).filter(|_| cell.dots > 0)).unwrap_or(' ')
+            };
+            let runs = cells
+                .chunk_by(|a, b| a.colour == b.colour)
+                .map(|run| paint(run[0].colour, &run.iter().map(glyph).collect::<String>()));
+            lines.push(format!(
+                "{:>gutter$}{}",
+                tick.map_or("│".into(), |(_, text)| format!("{text}┤")),
+                runs.collect::<String>().trim_end()
+            ));
+        }
+        let (mut rule, mut numbers) = (vec!['─'; columns], String::new());
+        for (column, text) in panel.axes[0]
+            .ticks(columns / 14 + 1)
+            .into_iter()
+            .filter_map(|(position, text)| Some((index(position, columns)?, text)))
+        {
+            rule[column] = '┬';
+            if let Some(gap) = (gutter + column.min(columns + 1 - text.width().div_ceil(2)))
+                .saturating_sub(text.width() / 2)
+                .checked_sub(numbers.width() + 1)
+            {
+                numbers += &format!("{:gap$} {text}", "");
+            }
+        }
+        lines.extend([
+            format!("{:>gutter$}{}", "└", String::from_iter(rule)),
+            numbers,
+            format!("{:>1$}", panel.axes[0].label, gutter + columns),
+        ]);
+        let mut used = usize::MAX / 2;
+        for (layer, meaning) in self.legend().into_iter().filter(|(layer, _)| is_drawn(layer)).take(12) {
+            if used + meaning.width() + 6 > gutter + columns {
+                lines.push(String::new());
+                used = 0;
+            }
+            used += meaning.width() + 6;
+            let last = lines.len() - 1;
+            lines[last] += &format!("  {} {meaning}", paint(Some(layer.colour), &sample(layer, has_colour)));
+        }
+        lines.join("\n") + "\n"
+    }
+}
+
+fn index(position: f64, count: usize) -> Option<usize> {
+    (-1e-6..=1.0 + 1e-6).contains(&position).then(|| ((position * count as f64) as usize).min(count - 1))
+}
+
+/// Where colour tells curves apart, only the dashes that mean "unstable" are kept.
+fn is_broken(dash: Dash, has_colour: bool) -> bool {
+    dash == Dash::Dashed || (dash != Dash::Solid && !has_colour)
+}
+
+fn sample(layer: &Layer, has_colour: bool) -> String {
+    match layer.mark {
+        Mark::Points(_, symbol) => glyph(symbol).to_string(),
+        Mark::Line { dash, .. } if is_broken(dash, has_colour) => "⠂⠐⠀".into(),
+        _ => "⠒⠒⠒".into(),
+    }
+}
+
+fn glyph(symbol: Symbol) -> char {
+    match symbol {
+        Symbol::Disc => '●',
+        Symbol::Ring => '○',
+        Symbol::HalfDisc => '◐',
+        Symbol::Target => '◉',
+        Symbol::Square => '■',
+        Symbol::OpenSquare => '□',
+        Symbol::Diamond => '◇',
+        Symbol::Triangle => '▲',
+        Symbol::Speck => '⠂',
+    }
+}
+
+fn ansi(colour: Colour) -> Option<u8> {
+    let known = [
+        (Colour::BLUE, 94),
+        (Colour::RED, 91),
+        (Colour::GREEN, 32),
+        (Colour::PURPLE, 35),
+        (Colour::ORANGE, 33),
+        (Colour::SKY, 36),
+        (Colour::GREY, 90),
+    ];
+    known.into_iter().find(|(own, _)| *own == colour).map(|(_, code)| code)
+}
+
+impl Canvas {
+    fn draw(&mut self, layer: &Layer, panel: &Panel, has_colour: bool) {
+        let place = |point: &[f64; 2]| [0, 1].map(|axis| panel.axes[axis].position(point[axis]));
+        match &layer.mark {
+            Mark::Line { points, dash, .. } => {
+                let mut travelled = 0.0;
+                for [from, to] in points.windows(2).map(|pair| [place(&pair[0]), place(&pair[1])]) {
+                    let length = (2.0 * self.columns as f64 * (to[0] - from[0]).abs())
+                        .max(4.0 * self.rows as f64 * (to[1] - from[1]).abs());
+                    for share in (0..=length.ceil() as usize).map(|step| step as f64 / length.ceil().max(1.0)) {
+                        if !is_broken(*dash, has_colour) || (travelled + share * length) % 3.0 < 0.6 {
+                            self.dot([0, 1].map(|axis| from[axis] + share * (to[axis] - from[axis])), layer.colour);
+                        }
+                    }
+                    travelled += if length.is_nan() { 0.0 } else { length };
+                }
+            }
+            Mark::Points(points, Symbol::Speck) => points.iter().for_each(|point| self.dot(place(point), layer.colour)),
+            Mark::Points(points, symbol) => {
+                for (column, row) in points
+                    .iter()
+                    .map(place)
+                    .filter_map(|[across, up]| index(across, self.columns).zip(index(up, self.rows)))
+                {
+                    self.cells[row * self.columns + column] =
+                        Cell { dots: 0, letter: Some(glyph(*symbol)), colour: Some(layer.colour) };
+                }
+            }
+            _ => {}
+        }
+    }
+
+    fn dot(&mut self, [across, up]: [f64; 2], colour: Colour) {
+        if let Some((x, y)) = index(across, 2 * self.columns).zip(index(up, 4 * self.rows)) {
+            let cell = &mut self.cells[y / 4 * self.columns + x / 2];
+            cell.dots |= [[0x40, 0x04, 0x02, 0x01], [0x80, 0x20, 0x10, 0x08]][x % 2][y % 4];
+            cell.colour = if cell.letter.is_some() { cell.colour } else { Some(colour) };
+        }
+    }
+}

@@ -1,0 +1,266 @@
+//! Outcomes and cycles, in an ecologist's words and as JSON.
+
+use serde_json::{Value, json};
+
+use super::document::text;
+use super::rest::complex_json;
+use super::words::{self, count, from_logarithm, label, list, number, sentence, species};
+use super::{Block, Document, Report, Span, by_state, merged};
+use crate::analysis::check::LongRun;
+use crate::analysis::interactions::{self, Relation};
+use crate::analysis::no_cycles::Proof;
+use crate::analysis::periodic::Cycle;
+use crate::analysis::stability::Stability;
+use crate::analysis::survey::{Attractor, Kind, LONGEST_UNSTABLE, Regime};
+use crate::model::Model;
+
+/// A trough this far below the peak, as a logarithm, would leave less than one in ten thousand.
+const DEEP_TROUGH: f64 = 9.2;
+
+/// The opening lines of `check`.
+pub fn verdict(model: &Model, long_run: &LongRun) -> Vec<String> {
+    let (outcomes, fate) = (&long_run.outcomes, &long_run.fate);
+    let mut lines = match &outcomes[..] {
+        [] => Vec::new(),
+        [only] => vec![sentence(model, &describe(model, only)) + "."],
+        several => {
+            let amount = ["Two", "Three", "Four", "Five"]
+                .get(several.len() - 2)
+                .map_or(several.len().to_string(), |word| word.to_string());
+            let each =
+                several.iter().take(8).enumerate().map(|(place, outcome)| {
+                    format!("  {}. {}.", place + 1, sentence(model, &describe(model, outcome)))
+                });
+            [format!("{amount} outcomes, depending on the start:")].into_iter().chain(each).collect()
+        }
+    };
+    match outcomes.iter().position(|outcome| outcome.is_same_as(fate) && !outcome.is_one_of_many) {
+        Some(_) if outcomes.len() == 1 => {}
+        Some(place) => lines.push(format!("The model's own start leads to outcome {}.", place + 1)),
+        None => lines.push(format!(
+            "From the model's own start, {}.",
+            describe(model, &Attractor { is_one_of_many: false, ..fate.clone() })
+        )),
+    }
+    let swinging = outcomes.iter().filter(|outcome| outcome.kind != Kind::NeutralCycles).chain([fate]);
+    lines.extend(swinging.filter_map(|outcome| trough(model, outcome)).next());
+    lines
+}
+
+fn describe(model: &Model, outcome: &Attractor) -> String {
+    let [there, lost] = [true, false]
+        .map(|wanted| species(model, &outcome.present, wanted).map(|index| label(model, index)).collect::<Vec<_>>());
+    let named = |names: &[&str]| {
+        if names.len() > 5 { format!("{} species", names.len()) } else { list(names.iter().copied(), "and") }
+    };
+    let loss = if lost.is_empty() {
+        String::new()
+    } else {
+        format!("; {} {} out", named(&lost), if is_plural(&lost) { "die" } else { "dies" })
+    };
+    let subject = match &there[..] {
+        [] if lost.is_empty() => "the system stays".into(),
+        [_] => format!("{} {}", named(&there), if is_plural(&there) { "persist" } else { "persists" }),
+        _ => format!("{} coexist", named(&there)),
+    };
+    let period = outcome.period.map(|period| format!(" of period {}", number(period))).unwrap_or_default();
+    let manner = match outcome.kind {
+        Kind::Equilibrium if there.is_empty() && !lost.is_empty() => {
+            return if lost.len() == 1 { loss[2..].into() } else { "every species dies out".into() };
+        }
+        Kind::Equilibrium if outcome.is_one_of_many => {
+            "at one of a continuum of equilibria, which the start decides".into()
+        }
+        Kind::Equilibrium if there.len() > 5 => "at an equilibrium".into(),
+        Kind::Equilibrium => {
+            let state = model.to_densities(&outcome.low);
+            let each = (0..state.len())
+                .filter(|&index| outcome.present[index])
+                .map(|index| format!("{} = {}", model.states[index].name, number(state[index])));
+            format!("at {}", each.collect::<Vec<_>>().join(", "))
+        }
+        Kind::Cycle => format!("in a stable cycle{period}"),
+        Kind::NeutralCycles => "in neutral cycles, whose size the start decides".into(),
+        Kind::QuasiPeriodic => "in quasi-periodic swings that never quite repeat".into(),
+        Kind::Chaotic => format!(
+            "in chaos{}",
+            outcome
+                .exponent
+                .map(|exponent| format!(" (Lyapunov exponent about {})", words::digits(exponent, 2)))
+                .unwrap_or_default()
+        ),
+        Kind::Heteroclinic => {
+            return format!(
+                "{} take turns, ever more slowly and with ever deeper troughs (a heteroclinic cycle)",
+                named(&there)
+            );
+        }
+        Kind::Unbounded => return escape(model, outcome),
+        Kind::Undecided => {
+            let why = outcome
+                .failure
+                .as_ref()
+                .map_or("it did not settle in the time that it was followed".into(), |failure| {
+                    super::run::failure(model, failure)
+                });
+            return format!("the long run is undetermined: {why}");
+        }
+    };
+    format!("{subject} {manner}{loss}")
+}
+
+fn is_plural(names: &[&str]) -> bool {
+    names.len() > 1
+        || (names[0].len() > 2
+            && (names[0].ends_with('s') && !names[0].ends_with("us") && !names[0].ends_with("ss")
+                || names[0].ends_with("prey")))
+}
+
+fn escape(model: &Model, outcome: &Attractor) -> String {
+    if outcome.is_swinging {
+        return "the oscillations grow without bound, and real populations would die out in a trough".into();
+    }
+    let names: Vec<_> =
+        (0..outcome.present.len()).filter(|&index| outcome.present[index]).map(|index| label(model, index)).collect();
+    let verb = |names: &[&str], verb: &str| if is_plural(names) { verb.to_string() } else { format!("{verb}s") };
+    let relations = interactions::find(model).map(|found| found.relations).unwrap_or_default();
+    match relations
+        .iter()
+        .find(|(_, relation, eaten)| *relation == Relation::Eats && outcome.present[*eaten])
+        .map(|&(.., eaten)| [label(model, eaten)])
+    {
+        Some(prey) => {
+            format!("{} {} control and {} without bound", prey[0], verb(&prey, "escape"), verb(&prey, "grow"))
+        }
+        None => format!("{} {} without bound", list(names.iter().copied(), "and"), verb(&names, "grow")),
+    }
+}
+
+fn trough(model: &Model, outcome: &Attractor) -> Option<String> {
+    let swings = matches!(outcome.kind, Kind::Cycle | Kind::NeutralCycles | Kind::QuasiPeriodic | Kind::Chaotic);
+    let depth = |index: usize| outcome.high[index] - outcome.low[index];
+    let deepest = species(model, &outcome.present, true)
+        .max_by(|&a, &b| depth(a).total_cmp(&depth(b)))
+        .filter(|&index| swings && depth(index) > DEEP_TROUGH && depth(index).is_finite())?;
+    let [low, high] = [outcome.low[deepest], outcome.high[deepest]].map(from_logarithm);
+    Some(format!(
+        "The troughs are so deep ({} from {high} down to {low}) that a real population would be likely to die out.",
+        label(model, deepest)
+    ))
+}
+
+pub fn cycles(model: &Model, long_run: &LongRun) -> Report {
+    let mut document = Document::default();
+    add_cycles(&mut document, model, long_run, usize::MAX);
+    Report { document, json: cycles_json(model, long_run) }
+}
+
+pub fn add_cycles(document: &mut Document, model: &Model, long_run: &LongRun, most: usize) {
+    let is_neutral = long_run.outcomes.iter().any(|outcome| outcome.kind == Kind::NeutralCycles);
+    let remark = match (&long_run.no_cycles, long_run.cycles.is_empty()) {
+        (Some(_), true) if model.dimension() <= 2 => "none, proved",
+        (Some(_), true) => "none with every species, proved",
+        (None, true) if is_neutral => "none that is isolated was found",
+        (None, true) => "none found; that is not a proof",
+        _ => "found numerically",
+    };
+    document.heading("Cycles", remark);
+    let states = || (0..model.dimension()).take(4);
+    let row = |cycle: &Cycle| {
+        let word = cycle.stability.word().to_string();
+        let mut cells = vec![
+            vec![if cycle.stability == Stability::Stable { Span::Good(word) } else { Span::Text(word) }],
+            text![words::digits(cycle.period, 6)],
+        ];
+        let [low, high] = [&cycle.low, &cycle.high].map(|side| {
+            move |s: usize| if model.states[s].is_species { from_logarithm(side[s]) } else { number(side[s]) }
+        });
+        cells.extend(states().map(|state| {
+            text![if cycle.present()[state] { format!("{} to {}", low(state), high(state)) } else { "0".into() }]
+        }));
+        let telling: Vec<_> =
+            cycle.multipliers.iter().map(|&value| if value.norm() < 1e-12 { 0.0.into() } else { value }).collect();
+        cells.push(text![words::eigenvalues(&telling, 3)]);
+        cells
+    };
+    let mut shown: Vec<_> = long_run.cycles.iter().collect();
+    shown.sort_by_key(|cycle| long_run.cycles.len() > most && cycle.stability != Stability::Stable);
+    if !shown.is_empty() {
+        let header =
+            ["", "period"].into_iter().chain(states().map(|state| model.states[state].name)).chain(["multipliers"]);
+        document.push(Block::Table {
+            header: header.map(String::from).collect(),
+            rows: shown.iter().take(most).map(|cycle| row(cycle)).collect(),
+        });
+    }
+    let notes = [
+        (shown.len() > most).then(|| {
+            text![format!(
+                "{} left out; `cycles` lists them.",
+                count(shown.len().saturating_sub(most), "more is", "more are")
+            )]
+        }),
+        long_run.no_cycles.as_ref().map(proof),
+        is_neutral.then(|| text!["A family of neutral cycles surrounds the center; each start stays on its own."]),
+        (model.is_map() && shown.iter().any(|cycle| cycle.stability == Stability::Unstable))
+            .then(|| text![format!("Unstable orbits were sought up to period {LONGEST_UNSTABLE}.")]),
+        (long_run.is_on_start_level && long_run.no_cycles.is_none())
+            .then(|| text!["They were sought among the states with the start's conserved quantities."]),
+    ];
+    notes.into_iter().flatten().for_each(|note| document.item(note));
+}
+
+fn proof(proof: &Proof) -> super::document::Line {
+    match proof {
+        Proof::Line => text!["The motion is along a line, where nothing can turn back."],
+        Proof::NothingToSurround => {
+            text!["A cycle in a plane must surround an equilibrium that is not a saddle, and there is none."]
+        }
+        Proof::Dulac(function) => text!["By Dulac's criterion, with the function ", *function, "."],
+        Proof::Volterra => text!["Volterra's Lyapunov function falls along every trajectory with all species present."],
+    }
+}
+
+pub fn cycles_json(model: &Model, long_run: &LongRun) -> Value {
+    let entry = |cycle: &Cycle| {
+        json!({
+            "period": if model.is_map() { json!(cycle.period as u64) } else { json!(cycle.period) },
+            "stability": cycle.stability.word(),
+            "multipliers": complex_json(&cycle.multipliers),
+            "min": by_state(model, model.to_densities(&cycle.low)),
+            "max": by_state(model, model.to_densities(&cycle.high)),
+        })
+    };
+    json!({ "cycles": long_run.cycles.iter().map(entry).collect::<Vec<_>>(), "no_cycles_proved": long_run.no_cycles.is_some() })
+}
+
+pub fn outcomes_json(model: &Model, long_run: &LongRun) -> Value {
+    let entry = |outcome: &Attractor| {
+        let names: Vec<_> = species(model, &outcome.present, true).map(|index| model.states[index].name).collect();
+        let details = [
+            Some(json!({ "kind": outcome.kind.word() })),
+            (outcome.kind != Kind::Unbounded).then(|| json!({ "species": names })),
+            (outcome.kind == Kind::Equilibrium)
+                .then(|| json!({ "state": by_state(model, model.to_densities(&outcome.low)) })),
+            outcome.period.filter(|_| outcome.kind == Kind::Cycle).map(|period| json!({ "period": period })),
+            outcome.exponent.map(|exponent| json!({ "lyapunov": exponent })),
+        ];
+        merged(details.into_iter().flatten())
+    };
+    json!({ "outcomes": long_run.outcomes.iter().map(entry).collect::<Vec<_>>(), "fate": entry(&long_run.fate) })
+}
+
+/// As in a sweep's column: `cycle(x y) + equilibrium(x y)`.
+pub fn regime(model: &Model, regime: &Regime) -> String {
+    let written = |(kind, present): &(Kind, Vec<bool>)| match kind {
+        Kind::Unbounded => kind.word().into(),
+        _ => format!(
+            "{}({})",
+            kind.word(),
+            species(model, present, true).map(|index| model.states[index].name).collect::<Vec<_>>().join(" ")
+        ),
+    };
+    let mut each: Vec<String> = regime.iter().map(written).collect();
+    each.sort();
+    if each.is_empty() { "undecided()".into() } else { each.join(" + ") }
+}

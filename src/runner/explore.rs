@@ -1,0 +1,169 @@
+//! The commands about the long run: `check`, `cycles`, `bifurcate` and `portrait`.
+
+use super::command::{Bifurcate, Check, Portrait};
+use super::parallel::Workers;
+use super::words::split_at_commas;
+use super::{Fault, Job, analyse, simulate, sweep, vary};
+use crate::analysis::check::Groundwork;
+use crate::analysis::periodic::Axis;
+use crate::analysis::portrait::{self, Request};
+use crate::analysis::range::{Grid, Range};
+use crate::analysis::study::Restless;
+use crate::analysis::{bifurcation, equilibria, series, span};
+use crate::model::{Model, Setting};
+use crate::report::figure::{self, Format};
+use crate::report::rest::refusal;
+use crate::report::{self, html, long_run};
+use crate::solve::Options;
+use crate::syntax::Diagnostic;
+
+pub(super) fn check(mut job: Job, options: &Check) -> Result<(), Fault> {
+    let model = &job.checked.model;
+    simulate::check_supported(model)?;
+    let groundwork = Groundwork::new(model);
+    let mut survey = groundwork.survey();
+    let long_run = groundwork.long_run(&mut survey);
+    let report = report::check::report(model, &groundwork, &long_run, &groundwork.algebra(model));
+    if let Some(path) = &options.html {
+        let system = &groundwork.explorer.system;
+        let course =
+            series::record(system, &[], span::choose(system, &model.values(), &model.start()).0, Options::default());
+        let portrait = portrait::compose(&groundwork, &mut survey, &long_run, &Request::default())
+            .ok()
+            .map(|portrait| ("Phase portrait", figure::portrait::draw(model, &portrait)));
+        let mut figures: Vec<_> = portrait
+            .into_iter()
+            .chain([("From the model's own start", figure::series::over_time(model, &course, &[], false, false))])
+            .collect();
+        figures.iter_mut().for_each(|(_, figure)| figure.title.clear());
+        job.write_to(path, |out| Ok(out.write_all(html::page(model, &report.document, &figures).as_bytes())?))?;
+    }
+    job.show(&report)
+}
+
+pub(super) fn cycles(mut job: Job) -> Result<(), Fault> {
+    let model = &job.checked.model;
+    simulate::check_supported(model)?;
+    let groundwork = Groundwork::new(model);
+    let report = long_run::cycles(model, &groundwork.long_run(&mut groundwork.survey()));
+    if !groundwork.explorer.is_ordinary() {
+        job.console
+            .tell("With delays, events or a clock, only cycles that attract are found, and without their multipliers.");
+    }
+    job.show(&report)
+}
+
+pub(super) fn bifurcate(mut job: Job, options: &Bifurcate) -> Result<(), Fault> {
+    let varied = vary::read(&options.vary, &mut job.checked.model)?;
+    let (model, constants): (_, Vec<_>) =
+        (job.checked.model.clone(), varied.iter().map(|varied| varied.constant).collect());
+    if varied.len() > 2 || varied.iter().any(|varied| varied.range.from == varied.range.to) {
+        return Err(Fault::usage("`bifurcate` varies one constant or two, each over a range; for more, use `sweep`"));
+    }
+    analyse::require_no_integrals("bifurcate", &model)?;
+    if let Some(reason) =
+        Restless::of(&model).or((model.dimension() > equilibria::MAX_STATES).then_some(Restless::TooLarge))
+    {
+        return Err(refusal("bifurcate", &reason).into());
+    }
+    let explorer = sweep::explorer(&model, &constants);
+    let used = crate::symbolic::symbols(&explorer.model().rates(), crate::symbolic::Kind::Constant);
+    if let Some(idle) = varied.iter().find(|varied| !used.contains(&model.constants[varied.constant].symbol)) {
+        let help = if matches!(idle.setting, Setting::Start(_)) {
+            "to see what a starting value decides, use `sweep` or `portrait`"
+        } else {
+            "vary a constant that they use"
+        };
+        return Err(Diagnostic::error(format!(
+            "the equations do not depend on `{}`, so no equilibrium moves with it",
+            idle.name
+        ))
+        .help(help)
+        .into());
+    }
+    let axis = |varied: &vary::Varied| Axis {
+        constant: varied.constant,
+        range: if varied.range.is_logarithmic {
+            varied.range
+        } else {
+            Range::fitting(varied.range.from, varied.range.to)
+        },
+    };
+    let diagram = bifurcation::diagram(&explorer, &varied.iter().map(axis).collect::<Vec<_>>());
+    if options.plot.is_some() || job.draws() {
+        let workers = Workers::new(None, job.console.shows_progress);
+        let regimes = |positions: &[[f64; 2]]| {
+            let regime = |cell: std::ops::Range<usize>| {
+                let mut parameters = model.values();
+                constants
+                    .iter()
+                    .zip(diagram.values(&positions[cell.start]))
+                    .for_each(|(&constant, value)| parameters[constant] = value);
+                explorer.regime(&parameters)
+            };
+            let mut found = Vec::new();
+            // An interruption leaves cells out, and is reported when the results are shown.
+            workers.run(0..positions.len(), 1, regime, |regime| Ok(found.push(regime))).ok();
+            found.resize(positions.len(), Vec::new());
+            found
+        };
+        let figure = match (varied.len(), &options.plot) {
+            (1, _) => figure::diagram::along_one(&model, &diagram),
+            (_, Some(_)) => figure::diagram::along_two(
+                &model,
+                &diagram,
+                &Grid::refined(24, if explorer.is_planar() { 3 } else { 1 }, regimes),
+            ),
+            (_, None) => figure::diagram::along_two(&model, &diagram, &Grid::default()),
+        };
+        job.present(&figure, options.plot.as_deref(), "")?;
+    }
+    job.show(&report::diagram::report(&model, &diagram))
+}
+
+pub(super) fn portrait(mut job: Job, options: &Portrait) -> Result<(), Fault> {
+    let model = job.checked.model.clone();
+    simulate::check_supported(&model)?;
+    let (request, groundwork) = (request(&model, options)?, Groundwork::new(&model));
+    let mut survey = groundwork.survey();
+    let long_run = groundwork.long_run(&mut survey);
+    let portrait = portrait::compose(&groundwork, &mut survey, &long_run, &request).map_err(|_| {
+        Diagnostic::error("a portrait of one state needs its rate to depend on nothing else, and here a clock, an event or an integral moves it too").help("use `simulate` with `plot`")
+    })?;
+    let figure = figure::portrait::draw(&model, &portrait);
+    match job.file() {
+        _ if job.common.json => {
+            job.show(&report::Report { document: report::Document::default(), json: figure.to_json() })
+        }
+        Some(path) => job.save_figure(path, &figure),
+        None if job.draws() || job.console.is_conversation => {
+            job.draw(&figure, &long_run::verdict(&model, &long_run).join("\n"))
+        }
+        None => job.write(|out| Ok(out.write_all(&figure.to_bytes(Format::Svg).map_err(Fault::Unfinished)?)?)),
+    }
+}
+
+fn request(model: &Model, options: &Portrait) -> Result<Request, Fault> {
+    let named = options.axes.iter().flat_map(|text| split_at_commas(text)).map(|name| model.state_named(name));
+    let states = match named.collect::<Result<Vec<_>, _>>()?[..] {
+        [] => None,
+        [across, up] if across != up => Some([across, up]),
+        _ => return Err(Fault::usage("`axes` takes two different states, as in `x,y`")),
+    };
+    let mut ranges = Vec::new();
+    for text in options.range.iter().flat_map(|text| split_at_commas(text)) {
+        let wrong = |problem: &str| {
+            Fault::Usage(
+                Diagnostic::error(format!("`{text}` is not a range to show: {problem}")).help("write it like `x=0..5`"),
+            )
+        };
+        let (name, range) = text.split_once('=').ok_or_else(|| wrong("it has no `=`"))?;
+        let ((from, to), state) =
+            (vary::range(range).map_err(|problem| wrong(&problem))?, model.state_named(name.trim())?);
+        if from >= to || (from < 0.0 && model.states[state].is_species) {
+            return Err(wrong("it must rise, and a species starts at 0 or more"));
+        }
+        ranges.push((state, from, to));
+    }
+    Ok(Request { states, ranges, is_logarithmic: (options.log || options.linear).then_some(options.log) })
+}
