@@ -14,12 +14,22 @@ pub struct Estimate {
     pub duration: f64,
 }
 
-/// `None` if the state sets off jumps, across which a departure is not linear.
+impl Estimate {
+    fn exact(exponent: f64, duration: f64) -> Self {
+        Self { exponent, error: 0.0, late: exponent, duration }
+    }
+}
+
+/// `None` if the state sets off jumps, across which a departure is not linear; or for a renewal equation,
+/// which has no start to depart from.
 pub fn with_departures(model: &Model) -> Option<System> {
     let parts = symbolic::parts(&model.rates(), |part| part.has(Traits::SWITCH));
     let jumps =
         |part: &Expr| part.has(Traits::STATE) && (part.is_condition() || part.as_call(Function::Floor).is_some());
-    if model.events.iter().any(|event| event.trigger == Trigger::When) || (!model.is_map() && parts.iter().any(jumps)) {
+    if model.is_renewal()
+        || model.events.iter().any(|event| event.trigger == Trigger::When)
+        || (!model.is_map() && parts.iter().any(jumps))
+    {
         return None;
     }
     let (size, amount) = (model.dimension(), Expr::symbol(Kind::Local, 1 << 20, "amount"));
@@ -60,17 +70,26 @@ pub fn estimate(
 ) -> Result<Estimate, Failure> {
     let size = start.len();
     let units: Vec<_> = start.iter().map(|value| if *value == 0.0 { 1.0 } else { value.abs() }).collect();
+    let options = Options { tolerance: 1e-7, ..Options::default() };
     let departure = units.iter().zip(super::newton::spread(1, size)).map(|(unit, share)| unit * (0.2 + share));
     let mut state: Vec<_> = start.iter().copied().chain(departure).collect();
-    let mut run = system.trajectory(parameters, &state, Options { tolerance: 1e-7, ..Options::default() })?;
+    let mut run = system.trajectory(parameters, &state, options)?;
     let (mut removed, mut record, mut next_look) = (0.0, Vec::new(), 256);
     loop {
         run.advance(if run.time() < transient { transient } else { 1.05 * run.time() + 1e-9 })?;
         run.sample(run.time(), Scale::Density, &mut state);
         let length = state[size..].iter().zip(&units).map(|(part, unit)| (part / unit).powi(2)).sum::<f64>().sqrt();
-        if length == 0.0 || run.log().stopped {
+        if length == 0.0 && run.time() < transient && system.model.is_map() && !system.model.has(Traits::TIME) {
+            // A map that passes through a critical point on its way loses the departure, which says nothing of its fate.
+            let (later, left) = (state[..size].to_vec(), transient - run.time());
+            return if later == start {
+                Ok(Estimate::exact(f64::NEG_INFINITY, run.time()))
+            } else {
+                estimate(system, parameters, &later, (left - 100.0).max(0.0), is_enough)
+            };
+        } else if length == 0.0 || run.log().stopped {
             let exponent = if length == 0.0 { f64::NEG_INFINITY } else { f64::NAN };
-            return Ok(Estimate { exponent, error: 0.0, late: exponent, duration: run.time() });
+            return Ok(Estimate::exact(exponent, run.time()));
         } else if run.time() >= transient {
             record.push((run.time(), removed + length.ln()));
         }

@@ -27,6 +27,10 @@ fn watch(system: &System, parameters: &[f64], start: &[f64], least: f64) -> (f64
     let Ok(mut run) = system.trajectory(parameters, start, Options { tolerance: 1e-6, ..Options::default() }) else {
         return (1.0, Shows::Start);
     };
+    // A renewal equation, or an event at 0, decides the true start.
+    let start = &mut start.to_vec();
+    run.sample(0.0, Scale::Density, start);
+    let start = &*start;
     let (mut times, mut states) = (vec![0.0], vec![start.to_vec()]);
     let (mut peaks, mut next_look) = (vec![0; start.len()], 0.0);
     while times.len() < MAX_STEPS.min(2_000_000 / start.len()) {

@@ -7,12 +7,26 @@ use crate::solve::{Cause, Failure, Options, Scale, System};
 /// A map's exponent is averaged over at least this many generations, after a tenth as many.
 const GENERATIONS: f64 = 20_000.0;
 
-pub fn final_state(system: &System, parameters: &[f64], until: f64, options: Options) -> Result<Vec<f64>, Failure> {
-    let mut state = start(system, parameters)?;
-    let mut run = system.trajectory(parameters, &state, options)?;
-    run.reach(until, until)?;
-    run.sample(run.time(), Scale::Density, &mut state);
-    Ok(state)
+/// The state at `until` for each set of constants.
+pub fn final_states(
+    system: &System,
+    cells: &[Vec<f64>],
+    until: f64,
+    options: Options,
+) -> Vec<Result<Vec<f64>, Failure>> {
+    let starts: Vec<_> = cells.iter().map(|parameters| start(system, parameters)).collect();
+    let sound = cells.iter().zip(&starts).filter_map(|(cell, start)| Some((&cell[..], start.as_deref().ok()?)));
+    let mut together = system.final_states(&sound.collect::<Vec<_>>(), until, options.tolerance).into_iter();
+    let alone = |parameters: &[f64], mut state: Vec<f64>| {
+        let mut run = system.trajectory(parameters, &state, options)?;
+        run.reach(until, until)?;
+        run.sample(run.time(), Scale::Density, &mut state);
+        Ok(state)
+    };
+    let finish = |(cell, start): (&Vec<f64>, Result<_, _>)| {
+        start.and_then(|start| together.next().flatten().map_or_else(|| alone(cell, start), Ok))
+    };
+    cells.iter().zip(starts).map(finish).collect()
 }
 
 /// The starting values, if these constants make sense of them.

@@ -4,15 +4,19 @@
 mod interval;
 mod jit;
 mod kernel;
+mod lanes;
 mod lower;
 mod rows;
 mod scalar;
 pub mod series;
 mod tape;
+#[cfg(test)]
+mod testing;
 mod wide;
 
 pub use interval::Interval;
 pub use kernel::{Kernel, Program};
+pub use lanes::{Batch, LANES, Lanes};
 pub use scalar::{Interpreter, Scalar};
 pub use tape::Tape;
 pub use wide::Wide;

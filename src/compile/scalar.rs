@@ -99,31 +99,36 @@ impl Scalar for f64 {
 /// Fills the slots of `schedule`. `given` holds the inputs or the parameters, whichever those slots read.
 pub fn execute<T: Scalar>(tape: &Tape, schedule: &[Slot], given: &[T], slots: &mut [T]) {
     for &slot in schedule {
-        let at = |slot: &Slot| slots[*slot].clone();
-        slots[slot] = match &tape.ops[slot] {
-            Op::Input(index) | Op::Parameter(index) => given[*index].clone(),
-            Op::Literal(number) => T::literal(*number),
-            Op::Add([a, b]) => at(a) + at(b),
-            Op::Subtract([a, b]) => at(a) - at(b),
-            Op::Multiply([a, b]) if a == b => at(a).square(),
-            Op::Multiply([a, b]) => at(a) * at(b),
-            Op::Divide([a, b]) => at(a) / at(b),
-            Op::Power([a, b]) => at(a).power(at(b)),
-            Op::Negate(a) => -at(a),
-            Op::Sqrt(a) => at(a).root(),
-            Op::ExpMinusOne(a) => at(a).exp_minus_one(),
-            Op::LnOnePlus(a) => at(a).ln_one_plus(),
-            Op::RoughRoot(a, degree) => at(a).rough_root(*degree),
-            Op::MultiplyAdd([a, b, c]) => at(a).multiply_add(at(b), at(c)),
-            Op::Dot(pairs) => pairs[2..]
-                .chunks_exact(2)
-                .fold(at(&pairs[0]) * at(&pairs[1]), |sum, pair| at(&pair[0]).multiply_add(at(&pair[1]), sum)),
-            Op::Call(function, arguments) => match &arguments[..] {
-                [a] => T::call(*function, &[at(a)]),
-                [a, b] => T::call(*function, &[at(a), at(b)]),
-                many => T::call(*function, &many.iter().map(at).collect::<Vec<_>>()),
-            },
-        };
+        slots[slot] = apply(&tape.ops[slot], given, |slot| slots[*slot].clone());
+    }
+}
+
+/// The value of one operation, whose operands `at` looks up.
+#[inline(always)]
+pub fn apply<T: Scalar>(op: &Op, given: &[T], at: impl Fn(&Slot) -> T) -> T {
+    match op {
+        Op::Input(index) | Op::Parameter(index) => given[*index].clone(),
+        Op::Literal(number) => T::literal(*number),
+        Op::Add([a, b]) => at(a) + at(b),
+        Op::Subtract([a, b]) => at(a) - at(b),
+        Op::Multiply([a, b]) if a == b => at(a).square(),
+        Op::Multiply([a, b]) => at(a) * at(b),
+        Op::Divide([a, b]) => at(a) / at(b),
+        Op::Power([a, b]) => at(a).power(at(b)),
+        Op::Negate(a) => -at(a),
+        Op::Sqrt(a) => at(a).root(),
+        Op::ExpMinusOne(a) => at(a).exp_minus_one(),
+        Op::LnOnePlus(a) => at(a).ln_one_plus(),
+        Op::RoughRoot(a, degree) => at(a).rough_root(*degree),
+        Op::MultiplyAdd([a, b, c]) => at(a).multiply_add(at(b), at(c)),
+        Op::Dot(pairs) => pairs[2..]
+            .chunks_exact(2)
+            .fold(at(&pairs[0]) * at(&pairs[1]), |sum, pair| at(&pair[0]).multiply_add(at(&pair[1]), sum)),
+        Op::Call(function, arguments) => match &arguments[..] {
+            [a] => T::call(*function, &[at(a)]),
+            [a, b] => T::call(*function, &[at(a), at(b)]),
+            many => T::call(*function, &many.iter().map(at).collect::<Vec<_>>()),
+        },
     }
 }
 

@@ -27,9 +27,9 @@ pub fn along_curve(tape: &Tape, order: usize) -> Tape {
 /// One whole step of a Taylor method for `tape`, whose inputs are the states, the time, and any held values.
 ///
 /// The step takes those inputs, then a unit of time (the last step), the longest step allowed, the tolerance, and each
-/// state's smallest meaningful size. It gives the new states, the step, and, if `dense`, the coefficients by order,
+/// state's smallest meaningful size. It gives the new states, the step, and the coefficients by order,
 /// in powers of time over the unit.
-pub fn taylor_step(tape: &Tape, order: usize, dense: bool) -> Tape {
+pub fn taylor_step(tape: &Tape, order: usize) -> Tape {
     let states = tape.outputs.len();
     let mut series = Series::new(tape, tape.inputs + 3 + states);
     let input: Vec<_> = (0..tape.inputs + 3 + states).map(|index| series.target.push(Op::Input(index))).collect();
@@ -79,12 +79,21 @@ pub fn taylor_step(tape: &Tape, order: usize, dense: bool) -> Tape {
         })
         .collect();
     outputs.push(tape.push(Op::Multiply([stretch, unit])));
-    outputs.extend(coefficients.into_iter().flatten().filter(|_| dense));
+    outputs.extend(coefficients.into_iter().flatten());
     series.target.finish(outputs)
 }
 
 /// `None` is a coefficient known to be zero.
 type Coefficient = Option<Slot>;
+
+/// A coefficient above order 0, as parts with their weights. The weights are of order 0, and so serve every order.
+/// Left in this form, a rate's coefficient is one short sum away from the states' newest, which cuts both the work
+/// and the wait between orders.
+type Combination = Vec<Weighted>;
+type Weighted = (Slot, Slot);
+
+/// A combination of more parts than this is summed before it is used.
+const MAX_PARTS: usize = 5;
 
 struct Series {
     /// The tape being expanded. It grows by the slopes of its functions, which need series too.
@@ -92,12 +101,19 @@ struct Series {
     target: Builder,
     inputs: Vec<Vec<Coefficient>>,
     known: FxHashMap<(Slot, usize), Coefficient>,
+    combinations: FxHashMap<(Slot, usize), Combination>,
 }
 
 impl Series {
     fn new(tape: &Tape, inputs: usize) -> Self {
         let (source, target) = (Builder::resume(tape), Builder::new(inputs));
-        Self { source, target, inputs: vec![Vec::new(); tape.inputs], known: FxHashMap::default() }
+        Self {
+            source,
+            target,
+            inputs: vec![Vec::new(); tape.inputs],
+            known: FxHashMap::default(),
+            combinations: FxHashMap::default(),
+        }
     }
 
     fn coefficient_or_zero(&mut self, slot: Slot, k: usize) -> Slot {
@@ -115,73 +131,138 @@ impl Series {
             op if k == 0 => {
                 let operands: Vec<_> =
                     op.operands().iter().map(|&operand| self.coefficient_or_zero(operand, 0)).collect();
-                Some(self.target.push(with_operands(op, operands)))
+                Some(self.target.push(op.with_operands(operands)))
             }
-            op => self.recurrence(slot, &op, k),
+            _ => {
+                let combination = self.combination(slot, k);
+                self.total(combination)
+            }
         };
         self.known.insert((slot, k), coefficient);
         coefficient
     }
 
-    fn recurrence(&mut self, slot: Slot, op: &Op, k: usize) -> Coefficient {
-        match op {
-            Op::Add([a, b]) | Op::Subtract([a, b]) => {
-                let (a, b) = (self.coefficient(*a, k), self.coefficient(*b, k));
-                if let Op::Add(_) = op { self.add(a, b) } else { self.subtract(a, b) }
+    fn combination(&mut self, slot: Slot, k: usize) -> Combination {
+        if !self.source.tape.varies[slot] {
+            return Vec::new();
+        } else if let Some(known) = self.combinations.get(&(slot, k)) {
+            return known.clone();
+        }
+        let (newest, older) = self.recurrence(slot, k);
+        let mut combination: Combination = older.into_iter().collect();
+        for (operand, factor) in newest {
+            let mut parts = self.combination(operand, k);
+            if parts.len() > MAX_PARTS {
+                parts = self.total(parts).map(|sum| (sum, self.target.integer(1))).into_iter().collect();
             }
-            Op::Negate(a) => {
-                let a = self.coefficient(*a, k);
-                self.subtract(None, a)
-            }
-            Op::Multiply([a, b]) if a == b => {
-                let half = self.convolve(&[*a, *a], k, (0..k.div_ceil(2)).rev());
-                let doubled = self.add(half, half);
-                match self.coefficient(*a, k / 2).filter(|_| k.is_multiple_of(2)) {
-                    Some(middle) => self.multiply_add(middle, middle, doubled),
-                    None => doubled,
+            for (part, weight) in parts {
+                let weight = self.multiply(weight, factor);
+                match combination.iter_mut().find(|(known, _)| *known == part) {
+                    Some((_, known)) => *known = self.target.push(Op::Add([*known, weight])),
+                    None => combination.push((part, weight)),
                 }
             }
-            Op::Multiply(_) | Op::Dot(_) => self.convolve(op.operands(), k, newest_last(k)),
+        }
+        self.combinations.insert((slot, k), combination.clone());
+        combination
+    }
+
+    fn total(&mut self, mut combination: Combination) -> Coefficient {
+        // The states' coefficients have the lowest slots and are ready last, so they are added last.
+        combination.sort_by_key(|&(part, _)| std::cmp::Reverse(part));
+        self.dot(combination.into_iter().flat_map(<[Slot; 2]>::from).collect())
+    }
+
+    /// Order `k` of a slot: the operands whose own order `k` counts, each with a weight; and the rest, with its weight.
+    fn recurrence(&mut self, slot: Slot, k: usize) -> (Vec<Weighted>, Option<Weighted>) {
+        let (op, one, minus_one) =
+            (self.source.tape.ops[slot].clone(), self.target.integer(1), self.target.integer(-1));
+        let (newest, older, weight) = match &op {
+            Op::Input(_) => (Vec::new(), self.coefficient(slot, k), one),
+            Op::Add([a, b]) => (vec![(*a, one), (*b, one)], None, one),
+            Op::Subtract([a, b]) => (vec![(*a, one), (*b, minus_one)], None, one),
+            Op::Negate(a) => (vec![(*a, minus_one)], None, one),
+            Op::Multiply([a, b]) => {
+                let values = [*b, *a].map(|factor| self.coefficient_or_zero(factor, 0));
+                let [(first, first_share), (second, second_share)] = [*a, *b].map(|factor| self.core(factor));
+                let share = self.multiply(first_share, second_share);
+                let (older, weight) = self.inner_product(first, second, k);
+                (vec![(*a, values[0]), (*b, values[1])], older, self.multiply(weight, share))
+            }
+            Op::Dot(_) => {
+                let both_ways = op.operands().chunks_exact(2).flat_map(|pair| [(pair[0], pair[1]), (pair[1], pair[0])]);
+                let newest = both_ways.map(|(a, b)| (a, self.coefficient_or_zero(b, 0))).collect();
+                let pairs = self.convolution(op.operands(), k, middle_out(k));
+                (newest, self.dot(pairs), one)
+            }
             Op::Divide([a, b]) => {
-                let (above, carried) =
-                    (self.coefficient(*a, k), self.convolve(&[*b, slot], k, newest_last(k).filter(|&j| j > 0)));
-                let (one, below) = (self.target.integer(1), self.coefficient_or_zero(*b, 0));
-                let (difference, inverse) =
-                    (self.subtract(above, carried)?, self.target.push(Op::Divide([one, below])));
-                Some(self.target.push(Op::Multiply([difference, inverse])))
+                let (below, quotient) = (self.coefficient_or_zero(*b, 0), self.coefficient_or_zero(slot, 0));
+                let inverse = self.target.push(Op::Divide([one, below]));
+                let (negated, (core, share)) = (self.multiply(minus_one, inverse), self.core(*b));
+                let pairs = self.convolution(&[core, slot], k, middle_out(k));
+                let newest = vec![(*a, inverse), (*b, self.multiply(negated, quotient))];
+                (newest, self.dot(pairs), self.multiply(negated, share))
             }
             Op::Call(function @ (Function::If | Function::Min | Function::Max | Function::Abs), arguments) => {
-                let (first, last) = (arguments[0], arguments[arguments.len() - 1]);
-                let (zero, negated) = (self.source.integer(0), self.source.push(Op::Negate(first)));
-                let [condition, yes, no] = match function {
-                    Function::If => [first, arguments[1], last],
-                    Function::Min => [self.source.call(Function::Less, &[first, last]), first, last],
-                    Function::Max => [self.source.call(Function::Less, &[first, last]), last, first],
-                    _ => [self.source.call(Function::Less, &[first, zero]), negated, first],
-                };
-                let pieces = [(condition, 0), (yes, k), (no, k)].map(|(slot, k)| self.coefficient_or_zero(slot, k));
-                Some(self.target.call(Function::If, &pieces))
+                (Vec::new(), Some(self.chosen_piece(*function, arguments, k)), one)
             }
             // For the rest, f' is the sum over the operands of a slope times that operand's derivative.
             _ => {
-                let mut pairs = Vec::new();
-                for (operand, slope) in self.slopes(slot, op) {
-                    for j in 1..=k {
-                        let Some((change, slope)) = self.coefficient(operand, j).zip(self.coefficient(slope, k - j))
-                        else {
-                            continue;
-                        };
+                let (slopes, mut pairs) = (self.slopes(slot, &op), Vec::new());
+                for (j, &(operand, slope)) in middle_out(k).flat_map(|j| slopes.iter().map(move |each| (j, each))) {
+                    if let Some((change, slope)) = self.coefficient(operand, j).zip(self.coefficient(slope, k - j)) {
                         let order = self.target.integer(j as i64);
-                        pairs.extend([
-                            if j == 1 { change } else { self.target.push(Op::Multiply([order, change])) },
-                            slope,
-                        ]);
+                        pairs.extend([self.multiply(order, change), slope]);
                     }
                 }
-                let (sum, share) = (self.dot(pairs)?, self.reciprocal(k));
-                Some(self.target.push(Op::Multiply([sum, share])))
+                let (sum, share) = (self.dot(pairs), self.reciprocal(k));
+                let newest = slopes.into_iter().map(|(operand, slope)| (operand, self.coefficient_or_zero(slope, 0)));
+                (newest.collect(), sum.map(|sum| self.multiply(sum, share)), one)
             }
+        };
+        (newest, older.map(|older| (older, weight)))
+    }
+
+    /// A slot and a factor, whose product has the same coefficients as `slot` above order 0: `x` and `a` for `1 + a*x`.
+    fn core(&mut self, slot: Slot) -> (Slot, Slot) {
+        let op = self.source.tape.ops[slot].clone();
+        let varying: Vec<_> = op.operands().iter().filter(|&&operand| self.source.tape.varies[operand]).collect();
+        let is_linear = matches!(op, Op::Add(_) | Op::Subtract(_) | Op::Negate(_) | Op::Multiply(_));
+        let (true, &[&operand]) = (is_linear, &varying[..]) else { return (slot, self.target.integer(1)) };
+        let factor = match op {
+            Op::Multiply([a, b]) => self.coefficient_or_zero(if a == operand { b } else { a }, 0),
+            Op::Negate(subtracted) | Op::Subtract([_, subtracted]) if subtracted == operand => self.target.integer(-1),
+            _ => self.target.integer(1),
+        };
+        let (core, share) = self.core(operand);
+        (core, self.multiply(share, factor))
+    }
+
+    /// The part of order `k` of a product that comes from lower orders of both factors, and its weight.
+    fn inner_product(&mut self, a: Slot, b: Slot, k: usize) -> (Coefficient, Slot) {
+        if a != b {
+            let pairs = self.convolution(&[a.min(b), a.max(b)], k, middle_out(k));
+            return (self.dot(pairs), self.target.integer(1));
         }
+        let mut pairs = self.convolution(&[a, a], k, (1..k.div_ceil(2)).rev());
+        if let Some(middle) = self.coefficient(a, k / 2).filter(|_| k.is_multiple_of(2)) {
+            let half = self.reciprocal(2);
+            pairs.splice(..0, [self.multiply(middle, half), middle]);
+        }
+        (self.dot(pairs), self.target.integer(2))
+    }
+
+    fn chosen_piece(&mut self, function: Function, arguments: &[Slot], k: usize) -> Slot {
+        let (first, last) = (arguments[0], arguments[arguments.len() - 1]);
+        let (zero, negated) = (self.source.integer(0), self.source.push(Op::Negate(first)));
+        let [condition, yes, no] = match function {
+            Function::If => [first, arguments[1], last],
+            Function::Min => [self.source.call(Function::Less, &[first, last]), first, last],
+            Function::Max => [self.source.call(Function::Less, &[first, last]), last, first],
+            _ => [self.source.call(Function::Less, &[first, zero]), negated, first],
+        };
+        let pieces = [(condition, 0), (yes, k), (no, k)].map(|(slot, k)| self.coefficient_or_zero(slot, k));
+        self.target.call(Function::If, &pieces)
     }
 
     /// Each operand that varies, with the derivative of `op` by it, on the source tape.
@@ -223,8 +304,8 @@ impl Series {
         vec![(a, slope)]
     }
 
-    /// The sum, over `factors` in pairs and over `orders` j, of the first's coefficient j times the second's k - j.
-    fn convolve(&mut self, factors: &[Slot], k: usize, orders: impl Iterator<Item = usize>) -> Coefficient {
+    /// For `factors` in pairs and each of the `orders` j, the first's coefficient j and the second's k - j.
+    fn convolution(&mut self, factors: &[Slot], k: usize, orders: impl Iterator<Item = usize>) -> Vec<Slot> {
         let mut pairs = Vec::new();
         for j in orders {
             for pair in factors.chunks_exact(2) {
@@ -233,28 +314,23 @@ impl Series {
                 }
             }
         }
-        self.dot(pairs)
+        pairs
     }
 
     fn dot(&mut self, pairs: Vec<Slot>) -> Coefficient {
         match pairs[..] {
             [] => None,
-            [a, b] => Some(self.target.push(Op::Multiply([a, b]))),
+            [a, b] => Some(self.multiply(a, b)),
             _ => Some(self.target.push(Op::Dot(pairs))),
         }
     }
 
-    fn add(&mut self, a: Coefficient, b: Coefficient) -> Coefficient {
-        a.zip(b).map(|(a, b)| self.target.push(Op::Add([a, b]))).or(a).or(b)
-    }
-
-    fn subtract(&mut self, a: Coefficient, b: Coefficient) -> Coefficient {
-        let Some(b) = b else { return a };
-        Some(self.target.push(a.map_or(Op::Negate(b), |a| Op::Subtract([a, b]))))
-    }
-
-    fn multiply_add(&mut self, a: Slot, b: Slot, addend: Coefficient) -> Coefficient {
-        Some(self.target.push(addend.map_or(Op::Multiply([a, b]), |addend| Op::MultiplyAdd([a, b, addend]))))
+    fn multiply(&mut self, a: Slot, b: Slot) -> Slot {
+        match self.target.integer(1) {
+            one if one == a => b,
+            one if one == b => a,
+            _ => self.target.push(Op::Multiply([a, b])),
+        }
     }
 
     fn reciprocal(&mut self, k: usize) -> Slot {
@@ -262,29 +338,10 @@ impl Series {
     }
 }
 
-/// The orders 0 to k of a convolution, from the middle out. The newest coefficients are at the ends,
+/// The orders between 0 and k of a convolution, from the middle out. The newest coefficients are at the ends,
 /// so the processor can sum the rest while it waits for them.
-fn newest_last(k: usize) -> impl Iterator<Item = usize> {
-    let mut orders: Vec<_> = (0..=k).collect();
+fn middle_out(k: usize) -> impl Iterator<Item = usize> {
+    let mut orders: Vec<_> = (1..k).collect();
     orders.sort_by_key(|&j| j.max(k - j));
     orders.into_iter()
-}
-
-fn with_operands(op: Op, x: Vec<Slot>) -> Op {
-    match op {
-        Op::Input(_) | Op::Parameter(_) | Op::Literal(_) => op,
-        Op::Add(_) => Op::Add([x[0], x[1]]),
-        Op::Subtract(_) => Op::Subtract([x[0], x[1]]),
-        Op::Multiply(_) => Op::Multiply([x[0], x[1]]),
-        Op::Divide(_) => Op::Divide([x[0], x[1]]),
-        Op::Power(_) => Op::Power([x[0], x[1]]),
-        Op::Negate(_) => Op::Negate(x[0]),
-        Op::Sqrt(_) => Op::Sqrt(x[0]),
-        Op::ExpMinusOne(_) => Op::ExpMinusOne(x[0]),
-        Op::LnOnePlus(_) => Op::LnOnePlus(x[0]),
-        Op::RoughRoot(_, degree) => Op::RoughRoot(x[0], degree),
-        Op::MultiplyAdd(_) => Op::MultiplyAdd([x[0], x[1], x[2]]),
-        Op::Dot(_) => Op::Dot(x),
-        Op::Call(function, _) => Op::Call(function, x),
-    }
 }

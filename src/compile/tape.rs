@@ -41,6 +41,25 @@ pub struct Tape {
 }
 
 impl Op {
+    pub fn with_operands(&self, x: Vec<Slot>) -> Op {
+        match *self {
+            Op::Input(_) | Op::Parameter(_) | Op::Literal(_) => self.clone(),
+            Op::Add(_) => Op::Add([x[0], x[1]]),
+            Op::Subtract(_) => Op::Subtract([x[0], x[1]]),
+            Op::Multiply(_) => Op::Multiply([x[0], x[1]]),
+            Op::Divide(_) => Op::Divide([x[0], x[1]]),
+            Op::Power(_) => Op::Power([x[0], x[1]]),
+            Op::Negate(_) => Op::Negate(x[0]),
+            Op::Sqrt(_) => Op::Sqrt(x[0]),
+            Op::ExpMinusOne(_) => Op::ExpMinusOne(x[0]),
+            Op::LnOnePlus(_) => Op::LnOnePlus(x[0]),
+            Op::RoughRoot(_, degree) => Op::RoughRoot(x[0], degree),
+            Op::MultiplyAdd(_) => Op::MultiplyAdd([x[0], x[1], x[2]]),
+            Op::Dot(_) => Op::Dot(x),
+            Op::Call(function, _) => Op::Call(function, x),
+        }
+    }
+
     pub fn operands(&self) -> &[Slot] {
         match self {
             Op::Input(_) | Op::Parameter(_) | Op::Literal(_) => &[],

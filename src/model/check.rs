@@ -29,10 +29,21 @@ impl Draft {
         }
         match extras.into_iter().collect() {
             Some(extras) if scope.faults.is_empty() && scope.missing.is_empty() => {
-                Ok(Checked { model, warnings: unused_constants(&scope), extras })
+                let warnings = [unused_constants(&scope), self.unused_histories(&model)].concat();
+                Ok(Checked { model, warnings, extras })
             }
             _ => Err(sorted([scope.faults, scope.missing].concat())),
         }
+    }
+
+    fn unused_histories(&self, model: &Model) -> Vec<Diagnostic> {
+        let looks_back = model.has(Traits::DELAY) || model.has(Traits::INTEGRAL) || !model.events.is_empty();
+        let warn = |past: &ast::Assignment| {
+            Diagnostic::warning("no equation looks back to this history")
+                .at(&past.source, past.name.span)
+                .help(format!("a past value is written like `{}(t - 1)`", past.name.text))
+        };
+        self.histories.values().filter(|_| !looks_back).map(|past| warn(past)).collect()
     }
 
     /// The faults that no later statement could mend.

@@ -239,7 +239,10 @@ impl Draft {
                 let commands = crate::syntax::COMMANDS;
                 let fault = Diagnostic::error("this is not a declaration, an equation or a command")
                     .help("to continue the line above, end that line or start this one with an operator")
-                    .maybe_help(did_you_mean(source.slice(span), commands));
+                    .maybe_help(did_you_mean(source.slice(span), commands))
+                    .maybe_help(
+                        source.slice(span).contains("<-").then(|| "a value is given like `param r = 2`".into()),
+                    );
                 self.faults.push(fault.at(&source, span));
             }
         }

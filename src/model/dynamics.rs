@@ -230,6 +230,9 @@ fn lower_event(model: &Model, scope: &mut Scope, event: &ast::Event) -> Option<E
         Trigger::Every if !(f64::MIN_POSITIVE..f64::INFINITY).contains(&model.value_of(argument)) => {
             "the period of this event must be more than 0"
         }
+        Trigger::At | Trigger::Every if model.is_map() && model.value_of(argument).fract() != 0.0 => {
+            "a map moves in whole generations, and this event falls between them"
+        }
         _ if all.any(|value| value.has(Traits::DELAY) || value.has(Traits::INTEGRAL)) => {
             "an event can use only the present values of the states"
         }

@@ -80,7 +80,8 @@ struct Job<'a, 'c> {
 }
 
 pub fn execute(command: &Command, draft: &Draft, console: &mut Console) -> Result<(), Fault> {
-    let common = command.common();
+    let names_json = command.common().file().and_then(|path| path.extension()).is_some_and(|ending| ending == "json");
+    let common = &Common { json: command.common().json || names_json, ..command.common().clone() };
     let mut changed = std::borrow::Cow::Borrowed(draft);
     for setting in common.set.iter().flat_map(|text| words::split_at_commas(text)) {
         changed.to_mut().assign(assignment("--set", setting)?, false)?;
@@ -121,16 +122,7 @@ pub fn execute_all(
         let shared = Common { output: None, ..shared.clone() };
         let (colours_err, shows_progress) = (console.colours_err, console.shows_progress);
         return write_file(path, |out| {
-            let mut console = Console {
-                out,
-                err: console.err,
-                terminal: None,
-                colours_out: false,
-                colours_err,
-                shows_progress,
-                is_conversation: false,
-                warned: Vec::new(),
-            };
+            let mut console = Console { colours_err, shows_progress, ..Console::plain(out, console.err) };
             execute_all(commands, &shared, draft, &mut console)
         });
     }
@@ -148,7 +140,7 @@ pub fn execute_all(
 }
 
 /// Reads `name=value`, as an option gives it.
-fn assignment(option: &str, text: &str) -> Result<Assignment, Fault> {
+pub fn assignment(option: &str, text: &str) -> Result<Assignment, Fault> {
     let source = Source::new(option, text);
     let Some((name, _)) = source.text.split_once('=') else {
         return Err(Fault::Usage(

@@ -25,7 +25,21 @@ pub struct Console<'a> {
 /// More faults than this would bury the first.
 const MAX_SHOWN: usize = 20;
 
-impl Console<'_> {
+impl<'a> Console<'a> {
+    /// One that is no terminal.
+    pub fn plain(out: &'a mut dyn Write, err: &'a mut dyn Write) -> Self {
+        Self {
+            out,
+            err,
+            terminal: None,
+            colours_out: false,
+            colours_err: false,
+            shows_progress: false,
+            is_conversation: false,
+            warned: Vec::new(),
+        }
+    }
+
     /// A message that cannot be shown is no reason to stop.
     pub fn tell(&mut self, message: &str) {
         self.out.flush().ok();

@@ -9,7 +9,7 @@ use crate::compile::Program;
 use crate::model::Model;
 use crate::report::table::{Cell, Format};
 use crate::report::{figure, run as said, words};
-use crate::solve::{Failure, Log, Method, Options, Scale, Spacing, System, Trajectory};
+use crate::solve::{Cause, Failure, Log, Method, Options, Scale, Spacing, System, Trajectory};
 use crate::symbolic::{Expr, Traits};
 use crate::syntax::Diagnostic;
 
@@ -126,6 +126,14 @@ fn write_rows(
         let time = *last.insert(time.min(run.time()));
         run.sample(time, Scale::Density, &mut inputs[..size]);
         inputs[size] = time;
+        // A state that blows up within the error of the clock has no value to report here.
+        let just_after = (time * (1.0 + 1e-7)).min(times.get(row + 1).unwrap_or(time));
+        let ahead = run.reach(just_after, until.max(time));
+        if let Err(Failure { cause: Cause::Unbounded { .. }, .. }) = ahead
+            && !model.is_map()
+        {
+            return Ok(ahead);
+        }
         if !shown.is_empty() {
             terms.run(&inputs, &mut values);
         }
@@ -136,8 +144,10 @@ fn write_rows(
             &mut bytes,
         );
         out.write_all(&bytes)?;
-        if crate::interrupt::requested() {
-            return Ok(Err(Failure { time, cause: crate::solve::Cause::Interrupted }));
+        if ahead.is_err() {
+            return Ok(ahead);
+        } else if crate::interrupt::requested() {
+            return Ok(Err(Failure { time, cause: Cause::Interrupted }));
         }
     }
     Ok(Ok(()))

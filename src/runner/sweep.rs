@@ -67,7 +67,7 @@ impl Task {
             (ReportName::Lyapunov, until) => {
                 let (explorer, why) = (
                     explorer(),
-                    "a Lyapunov exponent is not computed where the state sets off jumps (`when`, or `if` on a state)",
+                    "a Lyapunov exponent is not computed for renewal equations, or where the state sets off jumps (`when`, or `if` on a state)",
                 );
                 explorer.departures().ok_or(Diagnostic::error(why).help("use `report range` or `report regime`"))?;
                 Task::Lyapunov(explorer, until)
@@ -88,21 +88,28 @@ impl Task {
         }
     }
 
-    fn compute(&self, parameters: &[Vec<f64>], options: Options) -> Vec<Result<Value, Failure>> {
+    fn compute(&self, cells: &[Vec<f64>], options: Options) -> Vec<Result<Value, Failure>> {
         let interleaved =
             |[low, high]: [Vec<f64>; 2]| Value::Numbers(low.into_iter().zip(high).flat_map(<[f64; 2]>::from).collect());
-        let one = |parameters: &Vec<f64>| match self {
-            Task::Final(system, until) => sweep::final_state(system, parameters, *until, options).map(Value::Numbers),
-            Task::LateRange(system, until) => sweep::late_range(system, parameters, *until, options).map(interleaved),
-            Task::SettledRange(explorer) => sweep::settled_range(explorer, parameters, options).map(interleaved),
+        let each = |one: &dyn Fn(&[f64]) -> Result<Value, Failure>| cells.iter().map(|cell| one(cell)).collect();
+        match self {
+            Task::Final(system, until) => sweep::final_states(system, cells, *until, options)
+                .into_iter()
+                .map(|state| state.map(Value::Numbers))
+                .collect(),
+            Task::LateRange(system, until) => {
+                each(&|cell| sweep::late_range(system, cell, *until, options).map(interleaved))
+            }
+            Task::SettledRange(explorer) => {
+                each(&|cell| sweep::settled_range(explorer, cell, options).map(interleaved))
+            }
             Task::Regime(explorer) => {
-                sweep::start(&explorer.system, parameters).map(|_| Value::Regime(explorer.regime(parameters)))
+                each(&|cell| sweep::start(&explorer.system, cell).map(|_| Value::Regime(explorer.regime(cell))))
             }
             Task::Lyapunov(explorer, until) => {
-                sweep::exponent(explorer, parameters, *until).map(|exponent| Value::Numbers(vec![exponent]))
+                each(&|cell| sweep::exponent(explorer, cell, *until).map(|exponent| Value::Numbers(vec![exponent])))
             }
-        };
-        parameters.iter().map(one).collect()
+        }
     }
 }
 
@@ -172,7 +179,7 @@ pub(super) fn run(mut job: Job, options: &Sweep) -> Result<(), Fault> {
         format.header(out)?;
         workers.run(
             first..last,
-            if matches!(task, Task::Final(..)) { 1024 / model.dimension().min(1024) } else { 1 },
+            if matches!(task, Task::Final(..)) { (2048 / model.dimension()).min(cells.total / 8).max(1) } else { 1 },
             work,
             |rows| {
                 failed += rows.failures.len();
@@ -292,13 +299,13 @@ pub(super) fn orbit(mut job: Job, options: &Orbit) -> Result<(), Fault> {
             (skip, until)
         }
     };
-    if cells.counts.len() > 1
-        || skip >= until
-        || (until - skip) * cells.total as f64 > 1e9
-        || (model.is_map() && until - skip > 1e6)
-    {
+    if cells.counts.len() > 1 {
+        return Err(Fault::usage("`orbit` varies one setting; for more, use `sweep`"));
+    } else if skip >= until {
+        return Err(Fault::usage(format!("`skip`, {skip}, must come before `until`, {until}")));
+    } else if (until - skip) * cells.total as f64 > 1e9 || (model.is_map() && until - skip > 1e6) {
         return Err(Fault::usage(
-            "`orbit` varies one setting, `skip` must come before `until`, and between them can lie 1e6 generations, and 1e9 in all",
+            "the limit from `skip` to `until` is 1e6 generations, and 1e9 units of time over all values",
         ));
     }
     simulate::check_span(&model, until)?;

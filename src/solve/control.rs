@@ -1,7 +1,7 @@
 //! Takes one step: chooses the method and the size, tries until the error is small enough, and says why if it cannot.
 
 use super::field::Coordinate;
-use super::method::{Attempt, Method, TAYLOR_MAX_COST, TAYLOR_PAYS_AFTER, Trial, fastest_rate};
+use super::method::{Attempt, Method, NO_LONGER_STIFF, TAYLOR_MAX_COST, TAYLOR_PAYS_AFTER, Trial, fastest_rate};
 use super::run::Run;
 use super::step::Step;
 use super::{Cause, Failure};
@@ -11,6 +11,9 @@ use crate::interrupt;
 const MAX_STALLED: u32 = 30_000;
 /// A run is given up when it is heading for more steps than this.
 const MAX_STEPS: f64 = 2e9;
+
+/// The steps between reviews of the method, in a run that goes in and out of stiffness.
+const SOON: u64 = 8;
 
 #[derive(Default)]
 pub struct Control {
@@ -26,6 +29,7 @@ pub struct Control {
     reviewed: (u64, f64),
     paced: (u64, f64),
     was_stiff: bool,
+    taylor_failed: bool,
     stalled: u32,
     /// The densities when the steps last began to shrink to nothing.
     calm: Option<Vec<f64>>,
@@ -85,7 +89,9 @@ impl Run<'_> {
             self.control.size =
                 0.02 * if shortest.is_finite() { shortest } else { 1e-3 * (limit - self.time).min(1.0) };
         }
-        if self.control.steps >= self.control.next_review {
+        let is_early =
+            self.control.steps >= self.control.reviewed.0 + SOON && self.steppers.may_be_needless(self.control.taken);
+        if self.control.steps >= self.control.next_review || is_early {
             self.review(limit)?;
         }
         Ok(())
@@ -96,8 +102,12 @@ impl Run<'_> {
         let (steps, then) = std::mem::replace(&mut control.reviewed, (control.steps, *time));
         let pace = ((*time - then) / (control.steps - steps) as f64).max(control.taken / 4.0);
         let method = self.steppers.method;
-        let is_calm = method == Method::Taylor || !control.was_stiff;
-        control.next_review = control.steps + if is_calm { (control.steps / 2).clamp(24, 1000) } else { 24 };
+        control.next_review = control.steps
+            + match method {
+                Method::Stiff => 48,
+                Method::RungeKutta if control.was_stiff => SOON,
+                _ => (control.steps / 2).clamp(24, 1000),
+            };
         if interrupt::requested() {
             return self.fail(Cause::Interrupted);
         } else if control.steps == 0 {
@@ -115,16 +125,19 @@ impl Run<'_> {
         }
         if self.options.method.is_none() {
             let attempt = Attempt { time: *time, point, slope, size: pace, tolerance };
-            let (stiffness, remaining) =
-                (control.taken.max(pace) * fastest_rate(field, &attempt), (limit - *time) / pace);
+            let (stiffness, remaining) = (
+                if control.was_stiff { control.taken } else { control.taken.max(pace) } * fastest_rate(field, &attempt),
+                (limit - *time) / pace,
+            );
             let taylor_pays = || {
                 control.steps > 300
+                    && !control.taylor_failed
                     && remaining > TAYLOR_PAYS_AFTER
                     && field.system.is_plain()
                     && field.system.cost() <= TAYLOR_MAX_COST
             };
             let preferred = match method {
-                Method::Stiff if stiffness < 0.5 => Method::RungeKutta,
+                Method::Stiff if stiffness < NO_LONGER_STIFF => Method::RungeKutta,
                 Method::RungeKutta if stiffness > 2.5 && remaining > 200.0 => Method::Stiff,
                 Method::RungeKutta if !control.was_stiff && field.is_direct() && taylor_pays() => Method::Taylor,
                 Method::Taylor if stiffness > 6.0 && remaining > 200.0 => Method::Stiff,
@@ -132,6 +145,9 @@ impl Run<'_> {
             };
             control.was_stiff |= preferred == Method::Stiff;
             control.preferred = Some(preferred);
+            if preferred != method && control.was_stiff {
+                control.next_review = control.steps + SOON;
+            }
             self.steppers.method = self.usable(preferred);
         }
         Ok(())
@@ -164,7 +180,7 @@ impl Run<'_> {
             if self.steppers.method == Method::Taylor {
                 // Its series fail only at a point that is not smooth, such as a root of an absent species.
                 (self.steppers.method, self.control.preferred) = (Method::RungeKutta, None);
-                self.control.was_stiff = true;
+                self.control.taylor_failed = true;
                 self.field.rates(self.time, &self.previous, &mut self.slope);
                 continue;
             }

@@ -15,7 +15,11 @@ pub struct Explicit {
 /// The weighted sum of the stages, for one state.
 #[inline(always)]
 pub fn combine(weights: Weights, stages: &[f64], states: usize, state: usize) -> f64 {
-    weights.iter().map(|&(stage, weight)| weight * stages[stage * states + state]).sum()
+    let mut sum = -0.0;
+    for &(stage, weight) in weights {
+        sum += weight * stages[stage * states + state];
+    }
+    sum
 }
 
 impl Explicit {

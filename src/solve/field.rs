@@ -112,17 +112,23 @@ impl<'a> Field<'a> {
         })
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn rates(&mut self, time: f64, point: &[f64], rates: &mut [f64]) {
         self.evaluations += 1;
         if self.is_direct {
-            self.inputs.iter_mut().zip(point).for_each(|(input, coordinate)| *input = *coordinate);
-            self.inputs[point.len()] = time;
+            let inputs = &mut self.inputs[..point.len() + 1];
+            inputs.iter_mut().zip(point).for_each(|(input, coordinate)| *input = *coordinate);
+            inputs[point.len()] = time;
             self.rates.run(&self.inputs, rates);
             if rates.iter().all(|rate| rate.is_finite()) {
                 return;
             }
         }
+        self.indirect_rates(time, point, rates);
+    }
+
+    #[inline(never)]
+    fn indirect_rates(&mut self, time: f64, point: &[f64], rates: &mut [f64]) {
         self.unheld_rates(time, point, rates);
         rates
             .iter_mut()

@@ -1,23 +1,61 @@
 //! Keeps a step from striding over a smooth, narrow pulse in time that none of its stages would land on.
 
+use std::sync::Arc;
+
 use maryada::{EnclosureOps, IntervalOps};
 
 use crate::compile::{Interpreter, Interval, Kernel, Program};
+use crate::symbolic::{self, Expr, Function, Node, Traits};
+
+/// The parts of a model's rates that depend on time alone.
+pub struct Forced {
+    /// The angular frequencies of the plain waves, which hide nothing from a step of half a period.
+    frequencies: Vec<Expr>,
+    others: Arc<Program>,
+}
 
 pub struct Forcing<'a> {
+    longest: f64,
     values: Kernel,
     bounds: Interpreter<'a, Interval>,
 }
 
+impl Forced {
+    pub fn find(rates: &[Expr]) -> Option<Self> {
+        let (mut frequencies, mut others) = (Vec::new(), Vec::new());
+        for part in symbolic::parts(rates, |part| part.has(Traits::TIME)) {
+            match part.node() {
+                _ if part.has(Traits::STATE) || part.has(Traits::LOCAL) => {}
+                Node::Call(Function::Sin | Function::Cos, angle)
+                    if let frequency = angle[0].derivative(Expr::time())
+                        && !frequency.has(Traits::TIME) =>
+                {
+                    frequencies.push(frequency)
+                }
+                Node::Call(..) | Node::Power(_) => others.push(part),
+                _ => {}
+            }
+        }
+        (frequencies.len() + others.len() > 0)
+            .then(|| Self { frequencies, others: Program::new(&[Expr::time()], &others) })
+    }
+}
+
 impl<'a> Forcing<'a> {
-    pub fn new(program: &'a std::sync::Arc<Program>, parameters: &[f64]) -> Self {
+    pub fn new(Forced { frequencies, others }: &'a Forced, parameters: &[f64]) -> Self {
         let enclosed: Vec<_> = parameters.iter().map(Interval::from).collect();
-        Self { values: program.kernel(parameters), bounds: Interpreter::new(&program.tape, &enclosed) }
+        let frequencies = frequencies.iter().map(|frequency| frequency.approximate_with(|c| parameters[c.index]).abs());
+        Self {
+            longest: std::f64::consts::PI / frequencies.fold(0.0, f64::max),
+            values: others.kernel(parameters),
+            bounds: Interpreter::new(&others.tape, &enclosed),
+        }
     }
 
     /// A step of at most `size` in which the forcing does nothing that its ends and middle do not show.
-    pub fn shorten(&mut self, time: f64, mut size: f64) -> f64 {
-        while size > 1e-12 * time && self.hides_a_pulse(time, time + size) {
+    pub fn shorten(&mut self, time: f64, size: f64) -> f64 {
+        let mut size = size.min(self.longest);
+        while self.values.outputs() > 0 && size > 1e-12 * time && self.hides_a_pulse(time, time + size) {
             size /= 2.0;
         }
         size

@@ -28,12 +28,6 @@ pub struct Stats {
     pub jumps: u64,
 }
 
-impl Stats {
-    pub fn total_steps(&self) -> u64 {
-        self.steps.iter().sum::<u64>() + self.other_steps
-    }
-}
-
 #[derive(Clone, Copy)]
 pub struct Attempt<'a> {
     pub time: f64,
@@ -64,6 +58,9 @@ pub struct Steppers {
 pub const TAYLOR_MAX_COST: usize = 300;
 pub const TAYLOR_PAYS_AFTER: f64 = 15_000.0;
 
+/// The stiff method gives way when its step, times the fastest rate, falls below this.
+pub const NO_LONGER_STIFF: f64 = 1.0;
+
 impl Steppers {
     pub fn new(states: usize) -> Self {
         Self { method: Method::RungeKutta, explicit: Explicit::new(states), stiff: None, taylor: None }
@@ -90,6 +87,12 @@ impl Steppers {
                 taylor.attempt(field, attempt, room, next)
             }
         }
+    }
+
+    /// Whether the stiff method's last step was so short that an explicit one may do better.
+    pub fn may_be_needless(&self, size: f64) -> bool {
+        self.method == Method::Stiff
+            && self.stiff.as_ref().is_some_and(|stiff| size * stiff.fastest_feedback() < NO_LONGER_STIFF)
     }
 
     /// The dense output of the last attempt.

@@ -2,6 +2,7 @@
 //! Knows nothing of the syntax tree or of Cranelift.
 
 mod agenda;
+mod batch;
 mod control;
 mod crossing;
 mod explicit;
@@ -28,7 +29,6 @@ pub use agenda::Spacing;
 pub use failure::{Cause, Failure, Notice};
 pub use method::{Method, Stats};
 pub use run::Run;
-pub use step::Step;
 pub use system::System;
 
 #[derive(Clone, Copy, Debug)]

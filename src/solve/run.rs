@@ -53,7 +53,7 @@ impl<'a> Run<'a> {
             tolerance: Tolerance::new(options.tolerance, &field.chart),
             control: Control::default(),
             watch: Watch::new(system),
-            forcing: system.forcing.as_ref().map(|program| Forcing::new(program, parameters)),
+            forcing: system.forcing.as_ref().map(|forced| Forcing::new(forced, parameters)),
             log: Log::default(),
             time: 0.0,
             point: start.to_vec(),

@@ -4,8 +4,9 @@ use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
 use rustc_hash::FxHashMap;
 
+use super::forcing::Forced;
 use super::sparse::SparseLu;
-use crate::compile::{Program, Tape, series};
+use crate::compile::{Program, series};
 use crate::model::{Event, Model, Trigger};
 use crate::symbolic::{self, Expr, Function, Kind, Node, Switch, Traits, freeze};
 
@@ -27,13 +28,13 @@ pub struct System {
     /// Each delayed value's state and its delay.
     pub(super) delays: Vec<(usize, Expr)>,
     /// The parts of the rates that depend on time alone.
-    pub(super) forcing: Option<Arc<Program>>,
-    starts: Tape,
+    pub(super) forcing: Option<Forced>,
+    starts: Arc<Program>,
     cost: OnceLock<usize>,
     is_regular: OnceLock<bool>,
     speeds: OnceLock<Arc<Program>>,
     jacobian: OnceLock<Jacobian>,
-    taylor_steps: Mutex<FxHashMap<(usize, bool), Arc<Program>>>,
+    taylor_steps: Mutex<FxHashMap<usize, Arc<Program>>>,
 }
 
 pub(super) struct Jacobian {
@@ -81,10 +82,8 @@ impl System {
             guards: Program::new(&inputs, &guards),
             actions: model.events.iter().map(action).collect(),
             delays: delayed.iter().map(|value| (value.operands()[0].index(), value.operands()[1])).collect(),
-            forcing: Some(forcing(rates))
-                .filter(|parts| !parts.is_empty())
-                .map(|parts| Program::new(&[Expr::time()], &parts)),
-            starts: Tape::new(&[], &model.states.iter().map(|state| state.start).collect::<Vec<_>>()),
+            forcing: Forced::find(rates),
+            starts: Program::new(&[], &model.states.iter().map(|state| state.start).collect::<Vec<_>>()),
             frozen_rates: rates.to_vec(),
             cost: OnceLock::new(),
             is_regular: OnceLock::new(),
@@ -103,7 +102,7 @@ impl System {
     }
 
     pub fn start(&self, parameters: &[f64]) -> Vec<f64> {
-        self.starts.evaluate(&[], parameters)
+        self.starts.kernel(parameters).evaluate(&[])
     }
 
     /// Compiles the right-hand side now, unless it is so long that a short run is over sooner without.
@@ -177,17 +176,9 @@ impl System {
         })
     }
 
-    pub(super) fn taylor_step(&self, order: usize, dense: bool) -> Arc<Program> {
+    pub(super) fn taylor_step(&self, order: usize) -> Arc<Program> {
         let mut known = self.taylor_steps.lock().unwrap_or_else(PoisonError::into_inner);
-        let build = || Program::from_tape(series::taylor_step(&self.rates.tape, order, dense));
-        known.entry((order, dense)).or_insert_with(build).clone()
+        let build = || Program::from_tape(series::taylor_step(&self.rates.tape, order));
+        known.entry(order).or_insert_with(build).clone()
     }
-}
-
-fn forcing(rates: &[Expr]) -> Vec<Expr> {
-    let mut parts = symbolic::parts(rates, |part| part.has(Traits::TIME));
-    parts.retain(|part| {
-        !part.has(Traits::STATE) && !part.has(Traits::LOCAL) && matches!(part.node(), Node::Call(..) | Node::Power(_))
-    });
-    parts
 }

@@ -15,13 +15,14 @@ pub struct Taylor {
 
 /// The order that makes the work for a given span least (Jorba and Zou 2005), raised a little for each step's overhead.
 pub fn order_for(tolerance: f64) -> usize {
-    (-tolerance.ln() / 2.0).ceil().clamp(4.0, 20.0) as usize + 2
+    (-tolerance.ln() / 2.0).ceil().clamp(4.0, 20.0) as usize + 1
 }
 
 impl Taylor {
     pub fn new(field: &Field, tolerance: f64) -> Self {
-        let order = order_for(tolerance);
-        let program = field.system.taylor_step(order, true);
+        // Alone, a run waits on each step's result, so fewer and longer steps pay.
+        let order = order_for(tolerance) + 3;
+        let program = field.system.taylor_step(order);
         program.compile();
         let mut inputs = vec![FLOOR; program.tape.inputs];
         inputs[field.inputs.len() + 2] = tolerance;

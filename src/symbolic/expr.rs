@@ -8,7 +8,7 @@ use std::hash::{Hash, Hasher};
 use std::sync::{LazyLock, Mutex, PoisonError};
 
 use hashbrown::HashTable;
-use num_traits::{One, ToPrimitive, Zero};
+use num_traits::{ToPrimitive, Zero};
 use rustc_hash::{FxHashSet, FxHasher};
 
 use super::number::{Rational, integer, parse_decimal, to_float};
@@ -102,7 +102,7 @@ struct Interned {
     size: u32,
 }
 
-static NODES: LazyLock<Mutex<HashTable<Expr>>> = LazyLock::new(Mutex::default);
+static NODES: LazyLock<Mutex<HashTable<(u64, Expr)>>> = LazyLock::new(Mutex::default);
 static NAMES: LazyLock<Mutex<FxHashSet<&'static str>>> = LazyLock::new(Mutex::default);
 
 impl Expr {
@@ -110,11 +110,11 @@ impl Expr {
     pub(super) fn intern(node: Node) -> Expr {
         let hash = node.structural_hash();
         let mut nodes = NODES.lock().unwrap_or_else(PoisonError::into_inner);
-        if let Some(known) = nodes.find(hash, |known| known.0.hash == hash && known.node().same_as(&node)) {
+        if let Some((_, known)) = nodes.find(hash, |known| known.0 == hash && known.1.node().same_as(&node)) {
             return *known;
         }
         let expr = Expr(Box::leak(Box::new(Interned::new(node, hash))));
-        nodes.insert_unique(hash, expr, |known| known.0.hash);
+        nodes.insert_unique(hash, (hash, expr), |known| known.0);
         expr
     }
 
@@ -213,7 +213,7 @@ impl Expr {
     }
 
     pub fn is_one(self) -> bool {
-        self.as_number().is_some_and(One::is_one)
+        self == Expr::one()
     }
 
     pub fn is_undefined(self) -> bool {

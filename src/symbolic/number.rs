@@ -29,10 +29,10 @@ pub fn parse_decimal(text: &str) -> Option<(Rational, f64)> {
     let small = digits().try_fold(0u128, |sum, digit| sum.checked_mul(10)?.checked_add(digit.into()));
     let size = match (small, 10u128.checked_pow(exponent.unsigned_abs())) {
         (Some(mut numerator), Some(mut denominator)) if exponent <= 0 => {
-            for prime in [2, 5] {
-                while denominator % prime == 0 && numerator % prime == 0 {
-                    (numerator, denominator) = (numerator / prime, denominator / prime);
-                }
+            let twos = (numerator | denominator).trailing_zeros();
+            (numerator, denominator) = (numerator >> twos, denominator >> twos);
+            while numerator % 5 == 0 && denominator % 5 == 0 {
+                (numerator, denominator) = (numerator / 5, denominator / 5);
             }
             Rational::new_raw(numerator.into(), denominator.into())
         }

@@ -18,7 +18,8 @@ pub fn explain(source: &Arc<Source>, statement: Span, position: usize) -> Diagno
         .map(|(token, span)| Word { token, span, text: source.slice(span) })
         .collect();
     let index = words.iter().position(|word| word.span.end > position).unwrap_or(words.len());
-    let (span, fault) = (foreign_character(&words))
+    let (span, fault) = (foreign_habit(&words))
+        .or_else(|| foreign_character(&words))
         .or_else(|| decimal_comma(&words, index))
         .or_else(|| misspelt_keyword(&words, index))
         .or_else(|| implicit_product(&words, index))
@@ -27,6 +28,21 @@ pub fn explain(source: &Arc<Source>, statement: Span, position: usize) -> Diagno
 }
 
 type Explanation = (Span, Diagnostic);
+
+/// What other languages write.
+fn foreign_habit(words: &[Word]) -> Option<Explanation> {
+    let texts: Vec<_> = words.iter().map(|word| word.text).collect();
+    let (place, message, help) = match texts[..] {
+        [name, "(" | "[", _, "+", "1", ")" | "]", "=", ..] => {
+            (1, "the next generation is written with `next`", format!("write `next {name} = …`"))
+        }
+        _ => {
+            let place = texts.windows(2).position(|pair| pair == ["/", "/"])?;
+            (place, "`//` has no meaning in a model", "comments start with `#`".into())
+        }
+    };
+    Some((words[place].span, Diagnostic::error(message).help(help)))
+}
 
 fn foreign_character(words: &[Word]) -> Option<Explanation> {
     let is_foreign =
@@ -96,7 +112,13 @@ fn implicit_product(words: &[Word], index: usize) -> Option<Explanation> {
         return None;
     }
     let fault = if words.get(index + 1).is_some_and(|next| next.token == Token::Equals) {
-        Diagnostic::error(format!("a comma is missing before `{}`", after.text))
+        let needs_colon = matches!(words[0].text, "when" | "at" | "every")
+            && words[..index].iter().all(|word| word.token != Token::Colon);
+        Diagnostic::error(format!(
+            "a {} is missing before `{}`",
+            if needs_colon { "colon" } else { "comma" },
+            after.text
+        ))
     } else {
         Diagnostic::error(format!("an operator is missing between `{}` and `{}`", before.text, after.text))
             .help(format!("a product needs its sign: write `{}*{}`", before.text, after.text))

@@ -1,0 +1,146 @@
+//! Many runs of one small smooth model side by side, each lane with its own Taylor steps.
+//!
+//! A run that needs any care (a stiff stretch, a deep crash, a species near running out, an undefined value) is given
+//! up here, to be made alone. What happens in a lane never depends on its neighbours.
+
+use super::System;
+use super::method::TAYLOR_MAX_COST;
+use super::taylor::order_for;
+use super::tolerance::FLOOR;
+use crate::compile::{Batch, LANES, Lanes};
+
+/// Below this, the tolerance's floor would cost a density its relative accuracy.
+const DEEPEST: f64 = 1e-80;
+const STEPS_BETWEEN_REVIEWS: u64 = 512;
+/// A run that is heading for more steps than this may be stiff.
+const MAX_STEPS: f64 = 200_000.0;
+
+/// The constants and the starting state of one run.
+pub type Case<'a> = (&'a [f64], &'a [f64]);
+
+struct Runs<'a> {
+    system: &'a System,
+    until: f64,
+    step: Batch,
+    /// The states, the time, the last step, the time left, the tolerance, and the floors.
+    inputs: Vec<Lanes>,
+    parameters: Vec<Lanes>,
+    /// Each lane's case, and the round at which it began.
+    cases: [Option<(usize, u64)>; LANES],
+    round: u64,
+    /// No later than the next round at which a lane has taken a multiple of [`STEPS_BETWEEN_REVIEWS`] steps.
+    next_review: u64,
+}
+
+impl System {
+    /// The state of each case at `until`, or `None` where it must be run alone.
+    pub fn final_states(&self, cases: &[Case], until: f64, tolerance: f64) -> Vec<Option<Vec<f64>>> {
+        let mut finals = vec![None; cases.len()];
+        if !self.is_plain() || self.cost() > 4 * TAYLOR_MAX_COST || until <= 0.0 {
+            return finals;
+        }
+        let (mut runs, mut waiting) = (Runs::new(self, until, tolerance), cases.iter().enumerate());
+        let mut vacant = u64::MAX;
+        loop {
+            if vacant != 0 {
+                lanes(vacant).for_each(|lane| runs.admit(lane, waiting.next()));
+                if runs.cases.iter().all(Option::is_none) {
+                    return finals;
+                }
+                runs.step.set_parameters(&runs.parameters);
+            }
+            let (ended, unsound) = runs.advance();
+            for lane in lanes(ended & !unsound) {
+                if let Some((case, _)) = runs.cases[lane] {
+                    finals[case] = Some(runs.inputs[..self.dimension()].iter().map(|state| state.0[lane]).collect());
+                }
+            }
+            vacant = ended | unsound;
+        }
+    }
+}
+
+impl<'a> Runs<'a> {
+    fn new(system: &'a System, until: f64, tolerance: f64) -> Self {
+        let program = system.taylor_step(order_for(tolerance));
+        let mut inputs = vec![Lanes([FLOOR; LANES]); program.tape.inputs];
+        inputs[system.dimension() + 3].0.fill(tolerance);
+        let parameters = vec![Lanes([1.0; LANES]); system.model.constants.len()];
+        Self {
+            system,
+            until,
+            step: Batch::new(&program.tape),
+            inputs,
+            parameters,
+            cases: [None; LANES],
+            round: 0,
+            next_review: STEPS_BETWEEN_REVIEWS,
+        }
+    }
+
+    /// With no case left, the lane repeats a harmless one, since numbers near underflow would slow the others.
+    fn admit(&mut self, lane: usize, case: Option<(usize, &Case)>) {
+        let (states, clock) = self.inputs.split_at_mut(self.system.dimension());
+        let (parameters, start) = case.map_or((&[][..], &[][..]), |(_, case)| *case);
+        self.parameters.iter_mut().zip(parameters).for_each(|(lanes, value)| lanes.0[lane] = *value);
+        states.iter_mut().enumerate().for_each(|(state, lanes)| lanes.0[lane] = *start.get(state).unwrap_or(&1.0));
+        (clock[0].0[lane], clock[1].0[lane], clock[2].0[lane]) = (0.0, self.until / 1024.0, self.until);
+        self.cases[lane] = case.map(|(index, _)| (index, self.round));
+    }
+
+    /// Takes a step in every lane. Gives, as bits, the lanes that have ended and those that must be given up.
+    fn advance(&mut self) -> (u64, u64) {
+        let size = self.system.dimension();
+        self.step.run(&self.inputs);
+        self.round += 1;
+        let mut unsound = 0;
+        for (state, about) in self.system.model.states.iter().enumerate() {
+            let next = &self.step.output(state).0;
+            let lowest = if about.is_species { DEEPEST } else { -1e300 };
+            if !next.iter().fold(true, |all, &value| all & (value >= lowest) & (value < 1e300)) {
+                let stays_absent = |lane: usize| next[lane] == 0.0 && self.inputs[state].0[lane] == 0.0;
+                unsound |= mask(|lane| !((lowest..1e300).contains(&next[lane]) || stays_absent(lane)));
+            }
+            if about.is_species && !self.system.per_capita[state] {
+                unsound |= mask(|lane| self.dips(state, lane));
+            }
+            self.inputs[state].0 = *next;
+        }
+        let taken = &self.step.output(size).0;
+        let [time, unit, left, ..] = &mut self.inputs[size..] else { unreachable!("these inputs follow the states") };
+        for (lane, taken) in taken.iter().enumerate() {
+            (time.0[lane], unit.0[lane], left.0[lane]) = (time.0[lane] + taken, *taken, left.0[lane] - taken);
+        }
+        let has_ended = |lane: usize| left.0[lane] <= 1e-15 * taken[lane];
+        let ended = if (0..LANES).fold(false, |any, lane| any | has_ended(lane)) { mask(has_ended) } else { 0 };
+        if self.round == self.next_review {
+            let steps = |lane: usize| self.cases[lane].map_or(0, |(_, first)| self.round - first);
+            let is_due = |lane: usize| steps(lane) > 0 && steps(lane).is_multiple_of(STEPS_BETWEEN_REVIEWS);
+            unsound |= mask(|lane| is_due(lane) && steps(lane) as f64 * self.until > MAX_STEPS * time.0[lane]);
+            let waits = (0..LANES).map(|lane| STEPS_BETWEEN_REVIEWS - steps(lane) % STEPS_BETWEEN_REVIEWS);
+            self.next_review += waits.min().unwrap_or(1);
+        }
+        (ended, unsound)
+    }
+
+    /// Whether a species that its equation can push below 0 goes there within the step, and perhaps returns.
+    fn dips(&self, state: usize, lane: usize) -> bool {
+        let size = self.system.dimension();
+        let stretch = self.step.output(size).0[lane] / self.inputs[size + 1].0[lane];
+        let coefficient = |order: usize| self.step.output(size + 1 + order * size + state).0[lane];
+        let orders = (self.step.outputs() - size - 1) / size;
+        let at = |time: f64| (0..orders).rev().fold(0.0, |sum, order| sum * time + coefficient(order));
+        coefficient(0) + 2.0 * stretch * coefficient(1) < 0.0
+            && (1..8).any(|part| at(stretch * part as f64 / 8.0) < 0.0)
+    }
+}
+
+#[inline]
+fn mask(holds: impl Fn(usize) -> bool) -> u64 {
+    (0..LANES).fold(0, |bits, lane| bits | u64::from(holds(lane)) << lane)
+}
+
+fn lanes(mask: u64) -> impl Iterator<Item = usize> {
+    let rests = std::iter::successors(Some(mask), |rest| Some(rest & rest.wrapping_sub(1)));
+    rests.take_while(|&rest| rest != 0).map(|rest| rest.trailing_zeros() as usize)
+}
