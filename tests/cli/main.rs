@@ -1,0 +1,15 @@
+//! Tests of the `ppm` program as its users meet it. Expected values come from closed forms or from other tools.
+
+mod docs;
+mod faults;
+mod files;
+#[cfg(unix)]
+mod fuzz;
+mod known;
+mod literature;
+mod properties;
+mod simulate;
+mod support;
+mod sweep;
+mod time;
+mod verdicts;

@@ -1,0 +1,88 @@
+//! Trajectories of differential equations, and what they cost.
+
+use crate::support::{assert_near, ppm};
+
+const CYCLE: &str = "species x = 1, y = 1; x' = x*(1 - x/4) - x*y/(1 + 0.5*x); y' = 0.5*x*y/(1 + 0.5*x) - 0.3*y";
+const RELAXATION: &str =
+    "species x = 1, y = 1; x' = 1e8*(x*(1 - x/4) - x*y/(1 + 0.5*x) + 0.001); y' = 0.5*x*y/(1 + 0.5*x) - 0.3*y";
+
+/// The number that `--stats` puts before `label`.
+fn count(stats: &str, label: &str) -> u64 {
+    stats.split_once(label).map_or(0, |(before, _)| before.split_whitespace().last().unwrap().parse().unwrap())
+}
+
+#[test]
+fn every_method_follows_the_logistic_curve_between_its_steps() {
+    for method in ["auto", "rk", "taylor", "stiff"] {
+        let rows = ppm(&format!("simulate --until 8 --every 0.01 --method {method}"), "logistic").rows();
+        assert_eq!(rows.len(), 801);
+        rows.iter().for_each(|row| assert_near(row[1], 4.0 / (1.0 + 39.0 * (-2.0 * row[0]).exp()), 1e-7));
+    }
+}
+
+#[test]
+fn functions_and_powers_have_the_right_series() {
+    let model = "species a = 1, b = 1, c = 2; variable d = 0; a' = sqrt(a); b' = -b^1.5; c' = -c*ln(c); d' = exp(-d)";
+    for method in ["rk", "taylor", "stiff"] {
+        let row = &ppm(&format!("simulate --at 3 --method {method}"), model).rows()[0];
+        let wanted = [6.25, 0.16, 2f64.powf((-3f64).exp()), 4f64.ln()];
+        row[1..].iter().zip(wanted).for_each(|(got, want)| assert_near(*got, want, 1e-7));
+    }
+}
+
+#[test]
+fn a_crash_below_the_smallest_double_recovers_on_time() {
+    // ln x = t²/2 - 50 t, which falls to -1250.
+    let rows = ppm("simulate --at 5,50,100", "species x = 1; variable s = -50; s' = 1; x' = s*x").rows();
+    assert_near(rows[0][1], (-237.5f64).exp(), 1e-6);
+    assert_eq!(rows[1][1], 0.0);
+    assert_near(rows[2][1], 1.0, 1e-6);
+}
+
+#[test]
+fn species_stay_at_zero_and_never_go_below() {
+    assert!(ppm("simulate --until 20 --set y=0", "lotka-volterra").rows().iter().all(|row| row[2] == 0.0));
+    for (rate, at_half) in [("-sqrt(x)", 0.5625), ("-1", 0.5)] {
+        let rows = ppm("simulate --at 0.5,3,9", &format!("species x = 1; x' = {rate}")).rows();
+        assert_near(rows[0][1], at_half, 1e-8);
+        assert_eq!([rows[1][1], rows[2][1]], [0.0; 2]);
+    }
+}
+
+#[test]
+fn a_blow_up_keeps_only_the_rows_before_it() {
+    let output = ppm("simulate --until 2 --every 0.5", "species x = 1; x' = x^2").fails(3, "x grows without bound");
+    assert_eq!(output.table().len(), 2);
+    assert_near(output.table()[1][1], 2.0, 1e-8);
+}
+
+#[test]
+fn an_undefined_term_is_named() {
+    ppm("simulate --until 3", "variable x = 1, y = 0; term root = sqrt(x); x' = -1; y' = root")
+        .fails(3, "the term root");
+}
+
+#[test]
+fn a_long_smooth_run_takes_few_taylor_steps() {
+    let stats = ppm("simulate --at 1e5 --rtol 1e-11 --stats", CYCLE).succeeds().err;
+    assert!((50_000..100_000).contains(&count(&stats, "steps by Taylor")), "{stats}");
+    assert!(count(&stats, "steps by Runge-Kutta") < 500 && stats.contains("Cranelift"), "{stats}");
+}
+
+#[test]
+fn a_stiff_run_changes_method_by_itself() {
+    let stats = ppm("simulate --at 200 --rtol 1e-6 --stats", RELAXATION).succeeds().err;
+    assert!((1..60_000).contains(&count(&stats, "steps by stiff")), "{stats}");
+    assert!(count(&stats, "steps by Runge-Kutta") < 20_000, "{stats}");
+}
+
+#[test]
+fn a_long_stiff_chain_takes_few_steps_and_settles_where_it_must() {
+    let size = 600;
+    let link =
+        |i: usize| format!("species x{i} = 2; x{i}' = {}*(x{} - x{i})", if i % 2 == 0 { 1e7 } else { 10.0 }, i - 1);
+    let model = format!("species x0 = 2; x0' = 1 - x0; {}", (1..size).map(link).collect::<Vec<_>>().join(";"));
+    let output = ppm("simulate --at 200 --rtol 1e-6 --stats", &model).succeeds();
+    assert_near(output.table()[0][size], 1.0, 1e-6);
+    assert!(count(&output.err, "steps by stiff") + count(&output.err, "steps by Runge-Kutta") < 1000, "{}", output.err);
+}
