@@ -106,6 +106,7 @@ impl Dynamics {
             outputs: vec![0.0; self.program.tape.outputs.len()],
             rates: vec![0.0; self.dimension()],
             slopes: Matrix::zeros(self.dimension(), self.dimension() + self.varied.len()),
+            is_singular: false,
         }
     }
 }
@@ -122,6 +123,8 @@ pub struct Evaluator<'a> {
     pub rates: Vec<f64>,
     /// The derivatives of `rates` by the coordinates, then by the varied constants.
     pub slopes: Matrix,
+    /// Whether some formula has no value at the last point, so that a limit was taken.
+    pub is_singular: bool,
 }
 
 impl Evaluator<'_> {
@@ -180,7 +183,8 @@ impl Evaluator<'_> {
 
     fn run(&mut self) {
         self.kernel.run(&self.state, &mut self.outputs);
-        if !self.outputs.iter().all(|output| output.is_finite()) {
+        self.is_singular = !self.outputs.iter().all(|output| output.is_finite());
+        if self.is_singular {
             self.outputs = self.wide_outputs().1.iter().map(Wide::approximate).collect();
         }
     }

@@ -2,7 +2,7 @@
 
 use super::closed_form::hurwitz::Jacobian;
 use super::dynamics::Dynamics;
-use super::equilibria::{self, Continuum, MAX_STATES};
+use super::equilibria::{self, Continuum, MAX_STATES, Point, same_state, search};
 use super::invariants::{self, Invariant};
 use super::stability::{Classifier, Equilibrium};
 use super::steady;
@@ -91,13 +91,20 @@ impl Study {
         let has_level = !found.continua.is_empty()
             && !levels.is_empty()
             && levels.iter().all(|level| !model.with_values(&[*level])[0].has(Traits::UNDEFINED));
-        let on_level = if has_level { equilibria::find(dynamics, &levels, &Vec::new).points } else { Vec::new() };
+        let on_level = if has_level { self.on_level(&levels) } else { Vec::new() };
+        // Where continua meet, a point is listed with the one that has its own species.
+        let belongs = |point: &Point, continuum: &Continuum| {
+            let is_near = |continuum: &Continuum| continuum.is_near(model, &point.state, 1e-9);
+            let is_own = |continuum: &Continuum| continuum.present == dynamics.presence(&point.state);
+            is_near(continuum)
+                && (is_own(continuum) || !found.continua.iter().any(|other| is_own(other) && is_near(other)))
+        };
         let jacobian = Jacobian::new(dynamics, &[]);
         let line = |continuum: &Continuum| Line {
             attracts: self.attraction(continuum, &jacobian).ok(),
             on_start_level: on_level
                 .iter()
-                .filter(|point| continuum.is_near(model, &point.state, 1e-9))
+                .filter(|point| belongs(point, continuum))
                 .map(|point| classifier.classify_on_level(point))
                 .collect(),
             continuum: continuum.clone(),
@@ -113,6 +120,23 @@ impl Study {
             unproved: found.unproved,
             is_partial: found.is_partial,
         }
+    }
+
+    /// The equilibria with the start's values of the conserved quantities.
+    fn on_level(&self, levels: &[Expr]) -> Vec<Point> {
+        let (model, mut found) = (&self.dynamics.model, equilibria::find(&self.dynamics, levels, &Vec::new));
+        if !found.unproved.is_empty() && self.invariants.iter().all(Invariant::is_linear) {
+            let pinned = Dynamics::new(&invariants::pinned(model, &self.invariants, 1.0), &[]);
+            let (mut evaluator, scales) = (pinned.evaluator(&model.values()), search::scales(&model.start()));
+            for face in found.unproved.iter().filter(|face| face.contains(&true)) {
+                for state in search::on_face(&mut evaluator, face, &scales, 0..40) {
+                    if !found.points.iter().any(|known| same_state(&known.state, &state, 1e-5)) {
+                        found.points.push(Point::numerical(state));
+                    }
+                }
+            }
+        }
+        found.points
     }
 
     fn attraction(&self, continuum: &Continuum, jacobian: &Jacobian) -> Algebra<Expr> {

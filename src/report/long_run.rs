@@ -24,7 +24,7 @@ pub fn verdict(model: &Model, long_run: &LongRun) -> Vec<String> {
         [] => Vec::new(),
         [only] => vec![sentence(model, &describe(model, only)) + "."],
         several => {
-            let amount = ["Two", "Three", "Four", "Five"]
+            let amount = ["Two", "Three", "Four", "Five", "Six", "Seven", "Eight"]
                 .get(several.len() - 2)
                 .map_or(several.len().to_string(), |word| word.to_string());
             let each =
@@ -97,12 +97,13 @@ fn describe(model: &Model, outcome: &Attractor) -> String {
         }
         Kind::Unbounded => return escape(model, outcome),
         Kind::Undecided => {
-            let why = outcome
-                .failure
-                .as_ref()
-                .map_or("it did not settle in the time that it was followed".into(), |failure| {
-                    super::run::failure(model, failure)
-                });
+            let why = match &outcome.failure {
+                Some(failure) => super::run::failure(model, failure),
+                None if outcome.is_stranded => {
+                    "it falls into a trough too deep to follow, in which a real population would die out".into()
+                }
+                None => "it did not settle in the time that it was followed".into(),
+            };
             return format!("the long run is undetermined: {why}");
         }
     };

@@ -97,6 +97,16 @@ pub fn converge(evaluator: &mut Evaluator, mut point: Vec<f64>) -> Option<Vec<f6
         .filter(|&i| !dynamics.is_species(free[i]) && scaled[i].abs() < 1e-13)
         .for_each(|i| point[free[i]] = 0.0);
     evaluator.evaluate(&point);
+    // At a double root on an axis, Newton's method stops wherever rounding hides the species that is not there.
+    let effect = |of: usize| free.iter().map(|&on| evaluator.slopes[(on, of)].abs()).fold(0.0, f64::max);
+    let strongest = free.iter().map(|&state| effect(state)).fold(0.0, f64::max);
+    let is_hidden = |&&state: &&usize| {
+        dynamics.per_capita[state] && (f64::MIN_POSITIVE..1e-14 * strongest).contains(&effect(state))
+    };
+    if let Some(&hidden) = free.iter().find(is_hidden) {
+        point[hidden] = f64::NEG_INFINITY;
+        return converge(evaluator, point);
+    }
     let is_at_rest = |state: usize| match free.contains(&state) {
         true => {
             evaluator.rates[state].abs()

@@ -51,6 +51,10 @@ impl Spectrum {
             let bounds = square::select(bounds, &block);
             let near = eigen::balanced(square::map(&bounds, Interval::approximate));
             let mut values = eigen::of_block(&near);
+            // A map's 0 comes from adding 1 to -1, and is blurred by that.
+            if is_map && block.len() == 1 && values[0].norm() < 1e-14 && bounds[0][0].sign().is_none() {
+                values[0] = 0.0.into();
+            }
             let scale = near.iter().map(|row| largest(row)).fold(0.0, f64::max);
             let is_small = block.len() <= MAX_PROVED_BLOCK;
             let enclosed = is_small.then(|| characteristic(&bounds));

@@ -90,8 +90,8 @@ pub struct Watch {
     travel: Vec<[f64; 2]>,
     pub section: Option<Section>,
     pub crossings: Vec<Crossing>,
-    /// The least and greatest coordinate since the last crossing.
-    swing: [f64; 2],
+    /// The range since the last crossing.
+    round: [Vec<f64>; 2],
     /// The number of crossings at which to try next to close the orbit, and to tell what else it is.
     pub next_closing: usize,
     pub next_verdict: usize,
@@ -104,7 +104,16 @@ pub struct Crossing {
     pub point: Vec<f64>,
     /// With delays, a point does not tell a state; the pace of the crossing helps.
     pub pace: f64,
-    pub swing: [f64; 2],
+    /// The range of the round that it ends.
+    pub range: [Vec<f64>; 2],
+}
+
+impl Crossing {
+    /// The least and the greatest of all coordinates in its round.
+    pub fn swing(&self) -> [f64; 2] {
+        let finite = self.range.iter().flatten().filter(|value| value.is_finite());
+        finite.fold([f64::MAX, f64::MIN], |[low, high], &value| [low.min(value), high.max(value)])
+    }
 }
 
 impl Survey<'_> {
@@ -120,7 +129,7 @@ impl Survey<'_> {
             travel: vec![[0.0; 2]; start.len()],
             section: None,
             crossings: Vec::new(),
-            swing: [f64::MAX, f64::MIN],
+            round: [point.clone(), point.clone()],
             next_closing: 3,
             next_verdict: if self.model().is_map() { 1500 } else { 100 },
             streaks: Vec::new(),
@@ -133,7 +142,7 @@ impl Survey<'_> {
             .and_then(|mut run| self.watch(&mut *run, &mut watch, purpose));
         let end = outcome.unwrap_or_else(|failure| match failure.cause {
             Cause::Unbounded { state } => self.escape(&watch, state),
-            _ => Attractor { failure: Some(failure), ..self.attractor(Kind::Undecided, &watch) },
+            _ => Attractor { failure: Some(failure), ..self.attractor(Kind::Undecided, &watch, &self.dying(&watch)) },
         });
         Attractor { duration: watch.time, ..end }
     }
@@ -178,13 +187,16 @@ impl Survey<'_> {
                     time,
                     point,
                     pace,
-                    swing: std::mem::replace(&mut watch.swing, [f64::MAX, f64::MIN]),
+                    range: std::mem::replace(&mut watch.round, [watch.point.clone(), watch.point.clone()]),
                 });
                 if let Some(attractor) = self.recognise(run, watch, purpose)? {
                     return Ok(attractor);
                 }
             }
-            if steps >= 16 && steps.is_power_of_two() {
+            // Where it would go next is followed from the equilibrium itself, at far less cost.
+            if purpose != Purpose::Fate && steps >= 4096 && steps.is_power_of_two() && self.is_stranded(watch) {
+                break;
+            } else if steps >= 16 && steps.is_power_of_two() {
                 watch.begin_stretch(&self.dying(watch));
             }
         }
@@ -215,7 +227,7 @@ impl Survey<'_> {
         }
     }
 
-    fn is_rare(&self, state: usize, value: f64) -> bool {
+    pub(super) fn is_rare(&self, state: usize, value: f64) -> bool {
         self.explorer.model().states[state].is_species && value < self.scales[0][state] - DYING
     }
 
@@ -295,7 +307,7 @@ impl Survey<'_> {
         let point: Vec<_> = (0..anchor.len())
             .map(|s| if is_leaving(s) && !is_still(s) { f64::NEG_INFINITY } else { watch.point[s] })
             .collect();
-        let rest = self.confirm_rest(point, purpose, watch.time > 1e6 * since);
+        let rest = self.confirm_rest(watch, point, purpose, watch.time > 1e6 * since);
         watch.anchor.1 = if rest.is_none() { steps + steps / 4 } else { steps };
         rest
     }
@@ -318,9 +330,10 @@ impl Watch {
         let [low, high] = self.stretches.last_mut().expect("there is always a stretch");
         for (state, &value) in self.point.iter().enumerate() {
             (low[state], high[state]) = (low[state].min(value), high[state].max(value));
+            let [least, most] = &mut self.round;
+            (least[state], most[state]) = (least[state].min(value), most[state].max(value));
             if value.is_finite() && before[state].is_finite() {
                 self.travel[state][usize::from(value > before[state])] += (value - before[state]).abs();
-                self.swing = [self.swing[0].min(value), self.swing[1].max(value)];
             }
         }
     }

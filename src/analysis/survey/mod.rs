@@ -53,10 +53,12 @@ pub struct Attractor {
     pub period: Option<f64>,
     /// The largest Lyapunov exponent, where it was estimated.
     pub exponent: Option<f64>,
-    /// An equilibrium that is one of a continuum.
+    /// An equilibrium that is one of a continuum; or, if undecided, a place where a run only lingers.
     pub is_one_of_many: bool,
     /// Growth without bound that comes in ever larger outbreaks.
     pub is_swinging: bool,
+    /// An undecided run that was still climbing out of a trough.
+    pub is_stranded: bool,
     /// How long it took to be recognised.
     pub duration: f64,
     /// Why a run ended undecided.
@@ -206,7 +208,19 @@ impl Explorer {
         self.faces.get_or_init(|| {
             let viable =
                 self.dynamics.as_ref().and_then(|dynamics| faces::viable(dynamics, Some(&dynamics.model.values())));
-            viable.filter(|faces| faces.len() <= 130).unwrap_or_else(|| vec![vec![true; self.model().dimension()]])
+            let everyone = || vec![vec![true; self.model().dimension()]];
+            let mut faces = viable.filter(|faces| faces.len() <= 130).unwrap_or_else(everyone);
+            faces.retain(|face| self.can_carry_totals(face));
+            faces
+        })
+    }
+
+    /// A conserved total that does not start at 0 needs some state to be present.
+    pub fn can_carry_totals(&self, present: &[bool]) -> bool {
+        let model = self.model();
+        self.linear.iter().filter(|invariant| invariant.relaxation.is_none()).all(|total| {
+            model.states.iter().zip(present).any(|(state, &is)| is && total.expression.contains(state.symbol))
+                || model.value_at(total.expression, &model.start()) == 0.0
         })
     }
 
@@ -303,6 +317,7 @@ impl Attractor {
             exponent: None,
             is_one_of_many: false,
             is_swinging: false,
+            is_stranded: false,
             duration: 0.0,
             failure: None,
         }

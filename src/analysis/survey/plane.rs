@@ -308,6 +308,12 @@ impl<'a> Survey<'a> {
                     return None;
                 }
             }
+            // Extinction with no Jacobian has no trap around it, but can draw trajectories in all the same.
+            let is_lost =
+                |&axis: &usize| self.is_rare(axis, point[axis] + 30.0 * (FIRST + from)) && point[axis] < before[axis];
+            if [across, along].iter().all(is_lost) {
+                return None;
+            }
             let is_caught = |trap: &Trap| matches!(trap, Trap::Ball { centre, .. } if (*centre != ray.centre || from > 0.1) && self.is_in_ball(centre, &before, &point));
             if (is_forward && self.traps.iter().any(is_caught))
                 || [across, along].iter().any(|&axis| self.has_escaped(axis, point[axis]))

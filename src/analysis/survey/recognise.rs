@@ -13,26 +13,39 @@ use crate::solve::{Failure, Options, Run, Trajectory};
 const LONGEST: usize = 64;
 
 impl Survey<'_> {
-    /// The range of the last stretches, without the species that are dying out.
-    pub(super) fn attractor(&self, kind: Kind, watch: &Watch) -> Attractor {
+    /// The range of the last stretches, without the species that are `dying`.
+    pub(super) fn attractor(&self, kind: Kind, watch: &Watch, dying: &[bool]) -> Attractor {
         let recent = &watch.stretches[watch.stretches.len().saturating_sub(2)..];
-        Attractor::new(kind, bounds(recent.iter().flatten()).map(|side| without(&side, &self.dying(watch))))
+        Attractor::new(kind, bounds(recent.iter().flatten()).map(|side| without(&side, dying)))
     }
 
     /// A trajectory has stopped at `point`. That is rest, unless it is only lingering by a saddle or on a slow drift.
-    pub(super) fn confirm_rest(&mut self, point: Vec<f64>, purpose: Purpose, has_waited: bool) -> Option<Attractor> {
+    pub(super) fn confirm_rest(
+        &mut self,
+        watch: &Watch,
+        point: Vec<f64>,
+        purpose: Purpose,
+        has_waited: bool,
+    ) -> Option<Attractor> {
         let (model, explorer) = (self.explorer.model(), self.explorer);
         let at = |point: Vec<f64>| Attractor::new(Kind::Equilibrium, [point.clone(), point]);
+        let rare: Vec<_> = (0..point.len()).map(|state| self.is_rare(state, point[state])).collect();
         let Some(evaluator) = &mut self.evaluator else { return Some(at(point)) };
         let densities = model.to_densities(&point);
-        let Some(state) = search::converge(evaluator, point.clone())
-            .filter(|state| distance(&model.to_logarithms(state), &point) < 1e-2)
-        else {
+        let mut rest_near = |point: &[f64]| {
+            search::converge(evaluator, point.to_vec())
+                .filter(|state| distance(&model.to_logarithms(state), point) < 1e-2)
+        };
+        // A species too rare to have any effect may only be slow to leave, or to come back.
+        let Some(state) = rest_near(&point).or_else(|| rest_near(&without(&point, &rare))) else {
             // Held against a switch or at 0, a state rests although no formula is zero there.
             return has_waited.then(|| at(point));
         };
+        let is_singular = evaluator.is_singular;
         let known = self.landmarks.iter().find(|known| same_state(&known.state, &state, 1e-5)).cloned();
         let landmark = known.unwrap_or_else(|| explorer.landmark(evaluator, state.clone()));
+        let absent: Vec<_> = (0..state.len()).filter(|&s| model.states[s].is_species && state[s] == 0.0).collect();
+        let lingering = Attractor { is_one_of_many: true, kind: Kind::Undecided, ..at(point.clone()) };
         match landmark.stability {
             Stability::Stable => {
                 let point = model.to_logarithms(&landmark.state);
@@ -41,11 +54,20 @@ impl Survey<'_> {
                 }
                 Some(at(point))
             }
+            // Species that were pushed to exactly 0 cannot invade.
+            Stability::Unstable
+                if !absent.is_empty() && absent.iter().all(|&s| watch.point[s] == f64::NEG_INFINITY) =>
+            {
+                Some(at(model.to_logarithms(&state)))
+            }
+            // With no Jacobian, a point may repel on one side and attract on another, as extinction does when
+            // predation depends on a ratio.
+            Stability::Unstable if is_singular && has_waited => Some(at(model.to_logarithms(&state))),
             // A start exactly on the way to a saddle does end there, but no start near it does.
             Stability::Unstable if purpose == Purpose::Fate => has_waited.then(|| at(model.to_logarithms(&state))),
-            Stability::Unstable => {
-                has_waited.then(|| Attractor { is_one_of_many: true, kind: Kind::Undecided, ..at(point) })
-            }
+            Stability::Unstable => has_waited.then_some(lingering),
+            // A rare species that neither falls nor is at rest has not been seen to its end.
+            _ if absent.iter().any(|&s| point[s].is_finite()) => has_waited.then_some(lingering),
             _ => Some(Attractor {
                 is_one_of_many: search::is_on_continuum(evaluator, &state),
                 ..at(model.to_logarithms(&densities))
@@ -70,10 +92,7 @@ impl Survey<'_> {
             return Ok(None);
         }
         watch.next_closing = count + 1 + count / 8;
-        let mut dying = self.dying(watch);
-        dying.iter_mut().enumerate().for_each(|(s, dying)| {
-            *dying &= watch.crossings[count - 1].point[s] <= watch.crossings[count / 2 - 1].point[s]
-        });
+        let dying = self.dying_over_rounds(watch);
         let misses = misses(watch, &dying);
         let first_below = |limit: f64| (1..=misses.len()).find(|&rounds| misses[rounds - 1] < limit);
         let last = &watch.crossings[count - 1];
@@ -83,7 +102,7 @@ impl Survey<'_> {
             if self.explorer.has_integral && misses[rounds - 1] < 1e-4 {
                 return Ok(Some(Attractor {
                     period: Some(span(rounds)),
-                    ..self.attractor(Kind::NeutralCycles, watch)
+                    ..self.attractor(Kind::NeutralCycles, watch, &dying)
                 }));
             }
             // The nearest return may be a multiple of a true period that is short, or a true period that is long.
@@ -102,6 +121,18 @@ impl Survey<'_> {
         if let Some(rounds) =
             first_below(100.0 * watch.tolerance).and_then(|_| first_below(1e4 * watch.tolerance)).filter(|_| count >= 6)
         {
+            // Near a state of rest, the solver's own errors come round regularly too.
+            let [low, high] = bounds(&recent_points(watch, rounds + 1, &dying));
+            let has_stopped = if self.model().is_map() {
+                distance(&low, &high) < 1e3 * watch.tolerance || rounds == 1
+            } else {
+                watch.crossings[count - rounds..]
+                    .iter()
+                    .all(|round| extent(&round.range, &dying) < 1e3 * watch.tolerance)
+            };
+            if has_stopped {
+                return Ok(self.confirm_rest(watch, point, purpose, false));
+            }
             return self.measure_cycle(run, span(rounds), &dying).map(Some);
         }
         if purpose == Purpose::Explore && self.effort == Effort::Thorough {
@@ -116,6 +147,33 @@ impl Survey<'_> {
         }
         watch.next_verdict = 4 * count;
         self.tell_chaos(watch, &dying)
+    }
+
+    /// The species that are dying out, and not merely in a trough: rare all through the last rounds, and lower
+    /// than they were half the run ago.
+    fn dying_over_rounds(&self, watch: &Watch) -> Vec<bool> {
+        let (crossings, count) = (&watch.crossings, watch.crossings.len());
+        let mut dying = self.dying(watch);
+        for (state, dying) in dying.iter_mut().enumerate() {
+            *dying &= crossings[count - 1].point[state] <= crossings[count / 2 - 1].point[state]
+                && crossings[count - count / 4 - 1..].iter().all(|round| self.is_rare(state, round.range[1][state]));
+        }
+        dying
+    }
+
+    /// Whether it waits by an unstable equilibrium for a species to climb back from a deep trough.
+    pub(super) fn is_stranded(&self, watch: &Watch) -> bool {
+        let rare: Vec<_> = (0..watch.point.len()).map(|state| self.is_rare(state, watch.point[state])).collect();
+        let recent = self.attractor(Kind::Undecided, watch, &rare);
+        let is_there = |landmark: &super::Landmark| {
+            let point = self.model().to_logarithms(&landmark.state);
+            landmark.stability == Stability::Unstable
+                && [&recent.low, &recent.high].iter().all(|side| distance(side, &point) < 1e-2)
+        };
+        let [_, high] = bounds(watch.stretches.iter().rev().take(2).flatten());
+        (0..rare.len()).all(|state| !rare[state] || self.is_rare(state, high[state]))
+            && rare.contains(&true)
+            && self.landmarks.iter().any(is_there)
     }
 
     pub(super) fn can_polish(&self) -> bool {
@@ -233,6 +291,9 @@ impl Survey<'_> {
     /// By the largest Lyapunov exponent. `None` if that leaves it open, as on the way to a weak cycle.
     fn tell_chaos(&mut self, watch: &Watch, dying: &[bool]) -> Result<Option<Attractor>, Failure> {
         let (crossings, model) = (&watch.crossings[watch.crossings.len() / 3..], self.explorer.model());
+        if !is_recurrent(watch, dying) {
+            return Ok(None);
+        }
         let round = (crossings[crossings.len() - 1].time - crossings[0].time) / (crossings.len() - 1) as f64;
         let Some(system) = self.explorer.departures() else { return Ok(None) };
         let start = model.to_densities(&without(&watch.point, dying));
@@ -256,8 +317,8 @@ impl Survey<'_> {
             } else {
                 return Ok(None);
             };
-        let attractor = Attractor { exponent: Some(estimate.exponent), ..self.attractor(kind, watch) };
-        let points: Vec<_> = crossings.iter().rev().take(600).map(|crossing| without(&crossing.point, dying)).collect();
+        let attractor = Attractor { exponent: Some(estimate.exponent), ..self.attractor(kind, watch, dying) };
+        let points = recent_points(watch, crossings.len().min(600), dying);
         let radii = attractor.low.iter().zip(&attractor.high).map(|(low, high)| 0.03 * (high - low) + 1e-6).collect();
         let section = watch.section.unwrap_or(Section { coordinate: 0, level: 0.0, is_rising: true });
         let place = self.add(attractor);
@@ -273,11 +334,13 @@ impl Survey<'_> {
 
     /// When the budget is spent: a trend that has held throughout is taken to go on.
     pub(super) fn last_guess(&mut self, watch: &Watch) -> Attractor {
-        let seen = self.attractor(Kind::Undecided, watch);
+        let seen = self.attractor(Kind::Undecided, watch, &self.dying(watch));
         let whole = &watch.stretches[..watch.stretches.len() - 1];
         let [.., first, second, third] = whole else { return seen };
         if is_heteroclinic(&watch.crossings, -100.0) {
-            return Attractor { kind: Kind::Heteroclinic, ..seen };
+            return Attractor::new(Kind::Heteroclinic, bounds(watch.stretches.iter().rev().take(3).flatten()));
+        } else if self.is_stranded(watch) {
+            return Attractor { is_one_of_many: true, is_stranded: true, ..seen };
         }
         let inward = self.attractors.iter().find(|known| {
             let reach = |[low, high]: &[Vec<f64>; 2]| {
@@ -302,6 +365,27 @@ pub fn without(point: &[f64], absent: &[bool]) -> Vec<f64> {
     point.iter().zip(absent).map(|(&value, &absent)| if absent { f64::NEG_INFINITY } else { value }).collect()
 }
 
+fn extent(range: &[Vec<f64>; 2], dying: &[bool]) -> f64 {
+    distance(&without(&range[0], dying), &without(&range[1], dying))
+}
+
+fn recent_points(watch: &Watch, count: usize, dying: &[bool]) -> Vec<Vec<f64>> {
+    watch.crossings.iter().rev().take(count).map(|crossing| without(&crossing.point, dying)).collect()
+}
+
+/// Whether what lives keeps moving and coming back, and what is dying has not turned to rise. A steady climb out of
+/// a trough has a positive Lyapunov exponent too.
+fn is_recurrent(watch: &Watch, dying: &[bool]) -> bool {
+    let (crossings, count) = (&watch.crossings, watch.crossings.len());
+    let [[earlier_low, earlier_high], [low, high]] = [count / 2..3 * count / 4, 7 * count / 8..count]
+        .map(|part| bounds(crossings[part].iter().flat_map(|crossing| &crossing.range)));
+    let comes_back = |state: usize| match dying[state] {
+        true => crossings[count - 1].point[state] <= crossings[7 * count / 8].point[state],
+        false => low[state] <= earlier_high[state] + 1e-3 && earlier_low[state] <= high[state] + 1e-3,
+    };
+    (0..dying.len()).all(comes_back) && extent(&[low, high], dying) > 1e-3
+}
+
 /// For each number of rounds, how far the last crossings are from those that many earlier, as a share of the range.
 fn misses(watch: &Watch, dying: &[bool]) -> Vec<f64> {
     let [low, high] = bounds(watch.stretches.iter().rev().take(2).flatten());
@@ -313,6 +397,9 @@ fn misses(watch: &Watch, dying: &[bool]) -> Vec<f64> {
         let offsets = (0..low.len())
             .filter(|&s| !dying[s] && a.point[s] != b.point[s])
             .map(|s| (a.point[s] - b.point[s]).abs() / (high[s] - low[s]).clamp(0.01 * widest.min(10.0), 10.0));
+        if (0..low.len()).any(|s| dying[s] && a.point[s] > b.point[s]) {
+            return f64::INFINITY;
+        }
         let lap = |end: usize| crossings[end].time - crossings[end - rounds].time;
         offsets.fold(1e-2 * (a.pace - b.pace).abs() + (lap(last) / lap(last - 1) - 1.0).abs(), f64::max)
     };
@@ -324,12 +411,13 @@ fn is_heteroclinic(crossings: &[Crossing], depth: f64) -> bool {
     let [.., a, b, c, d, e] = crossings else { return false };
     let laps = [b.time - a.time, c.time - b.time, d.time - c.time, e.time - d.time];
     let gains = [laps[1] - laps[0], laps[2] - laps[1], laps[3] - laps[2]];
-    e.swing[0] < depth
-        && e.swing[0] < d.swing[0]
+    let [before_last, last, now] = [c, d, e].map(Crossing::swing);
+    now[0] < depth
+        && now[0] < last[0]
         && gains[0] > 1e-3 * laps[0]
         && gains[1] > 0.97 * gains[0]
         && gains[2] > 0.97 * gains[1]
-        && e.swing[1] < c.swing[1] + 0.05
+        && now[1] < before_last[1] + 0.05
 }
 
 /// Whether the crossings cover the same ground in the later half as in the quarter before it.

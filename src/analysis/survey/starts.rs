@@ -64,7 +64,10 @@ impl Survey<'_> {
             let doubtful = &survey.attractors[place];
             let holds = |known: &super::Attractor| {
                 (0..known.low.len()).all(|s| {
-                    !known.present[s] || (doubtful.low[s] <= known.high[s] && known.low[s] <= doubtful.high[s])
+                    // A loop between saddles has troughs of any depth.
+                    (known.kind == Kind::Heteroclinic && !doubtful.present[s])
+                        || !known.present[s]
+                        || (doubtful.low[s] <= known.high[s] && known.low[s] <= doubtful.high[s])
                 })
             };
             doubtful.kind == Kind::Undecided
