@@ -130,6 +130,10 @@ impl Writer<'_> {
         let period = special.period.map(|period| format!("period {}", words::number(period)));
         let state = format!("at {}", words::state(self.model, &special.state));
         let detail = match (special.invader, period) {
+            (Some(invader), Some(period)) => {
+                format!("a cycle of {period}; invasion by {}", label(self.model, invader))
+            }
+            _ if self.model.is_map() && special.period == Some(1.0) => state,
             (Some(invader), _) => format!("{state}; invasion by {}", label(self.model, invader)),
             (_, Some(period)) if special.kind == Kind::Hopf => format!("{state}; {period}"),
             (_, Some(period)) => period,

@@ -177,6 +177,20 @@ impl Diagram {
         })
     }
 
+    /// A cycle that lies between two samples of a sharply bent branch looks new, and its branch is traced again.
+    /// If the last branch is such a copy, this keeps whichever of the two goes further.
+    fn drop_repeated_cycles(&mut self) {
+        let Some((new, known)) = self.branches.split_last().filter(|(new, _)| new.is_cycles()) else { return };
+        let share = |part: &Branch, whole: &Branch| {
+            part.samples.iter().filter(|sample| whole.holds(sample)).count() as f64 / part.samples.len() as f64
+        };
+        let alike = known.iter().enumerate().filter(|(_, old)| old.present == new.present);
+        let mut shares = alike.map(|(place, old)| (place, share(old, new), share(new, old)));
+        if let Some((place, of_old, of_new)) = shares.find(|(_, of_old, of_new)| of_old.max(*of_new) > 0.6) {
+            self.branches.remove(if of_old > of_new + 0.1 { place } else { self.branches.len() - 1 });
+        }
+    }
+
     fn omit(&mut self, omission: Omission) {
         self.omissions.extend((!self.omissions.contains(&omission)).then_some(omission));
     }

@@ -18,6 +18,20 @@ const MAX_GENERATIONS: usize = 64;
 const MAX_DOUBLINGS: usize = 3;
 const MAX_CYCLE_STATES: usize = 20;
 
+/// Between special points, a cycle's stability flickers where a multiplier is nearer to 1 than its error, as just
+/// after the cycle is born. A brief spell takes the stability that holds for most of the stretch.
+fn even_out_stability(stretch: &mut [Sample], axis: usize) {
+    const BRIEF: f64 = 5e-3;
+    let mut judged: Vec<_> = stretch.iter_mut().filter(|sample| sample.is_stable.is_some()).collect();
+    let width = |spell: &[&mut Sample]| (spell[spell.len() - 1].positions[axis] - spell[0].positions[axis]).abs();
+    let is_alike = |a: &&mut Sample, b: &&mut Sample| a.is_stable == b.is_stable;
+    let longest = judged.chunk_by(is_alike).max_by(|a, b| width(a).total_cmp(&width(b)));
+    let Some(usual) = longest.filter(|spell| width(spell) > BRIEF).map(|spell| spell[0].is_stable) else { return };
+    for spell in judged.chunk_by_mut(is_alike).filter(|spell| width(spell) < BRIEF) {
+        spell.iter_mut().for_each(|sample| sample.is_stable = usual);
+    }
+}
+
 impl<'a> Slice<'a> {
     pub fn add_offshoots(&mut self) {
         while let Some(place) = (0..self.diagram.special.len()).find(|place| !self.spent.contains(place)) {
@@ -29,7 +43,7 @@ impl<'a> Slice<'a> {
     pub(super) fn add_offshoot(&mut self, special: Special) -> Option<()> {
         self.has_room().then_some(())?;
         match (special.kind, &special.seed.shape) {
-            (Kind::Transcritical | Kind::Pitchfork, _) => self.cross_over(&special),
+            (Kind::Transcritical | Kind::Pitchfork, Shape::Rest) => self.cross_over(&special),
             (Kind::Hopf, _) if special.criticality != Some(Criticality::Degenerate) => self.leave_hopf_point(&special),
             (Kind::PeriodDoubling, Shape::Cycle(..)) => self.double_cycle(&special),
             (Kind::PeriodDoubling, _) => self.double_orbit(&special),
@@ -212,16 +226,21 @@ impl<'a> Slice<'a> {
     }
 
     fn add_cycle_branch<F: Family>(&mut self, mut tracer: Tracer<F>, present: Vec<bool>, ends: [End; 2]) {
-        let mut named = Vec::new();
+        let absent: Vec<_> = (0..present.len()).filter(|&state| !present[state]).collect();
+        let (mut named, only_absent) = (Vec::new(), absent.first().copied().filter(|_| absent.len() == 1));
         for Mark { test, seed, turns } in std::mem::take(&mut tracer.marks) {
             let is_planar = matches!(&seed.shape, Shape::Cycle(mesh, _) if mesh.dimension == 2);
             named.extend(match test {
                 Test::Fold if turns || is_planar => Some(Special::new(Kind::CycleFold, seed)),
                 Test::Flip => Some(Special::new(Kind::PeriodDoubling, seed)),
+                Test::Invasion(_) => Some(Special { invader: only_absent, ..Special::new(Kind::Transcritical, seed) }),
                 Test::Pair if self.has_complex_pair(&seed) => Some(Special::new(Kind::NeimarkSacker, seed)),
                 _ => None,
             });
         }
+        let is_named =
+            |sample: &Sample| named.iter().any(|special| distance(&special.positions, &sample.positions) < 1e-12);
+        tracer.samples.split_mut(is_named).for_each(|stretch| even_out_stability(stretch, self.moving()));
         for special in named {
             self.diagram.note(special);
         }
@@ -231,6 +250,7 @@ impl<'a> Slice<'a> {
         tracer.samples.reverse();
         let last = self.name_end(last, &mut tracer.samples);
         self.add_branch(tracer.samples, present, [first, last]);
+        self.diagram.drop_repeated_cycles();
     }
 
     fn has_complex_pair(&self, seed: &Seed) -> bool {

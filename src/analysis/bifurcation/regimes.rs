@@ -6,6 +6,8 @@ use crate::analysis::survey::{Attractor, Effort, Kind};
 
 /// Stretches narrower than this share of the range are rounding between two points that coincide.
 const NARROWEST: f64 = 2e-8;
+/// The error of a cycle's mesh can move the end of a stable piece this far from its special point.
+const HAIR: f64 = 3e-4;
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Regime {
@@ -98,17 +100,17 @@ impl Slice<'_> {
                 generations: branch.samples[0].period.filter(|_| is_map).map(|period| period as usize),
                 seen_at: None,
             };
+            // Stability is lost where a branch turns back, so any turn within a stable piece is an error of the mesh.
+            let piece = |(first, last): (f64, f64)| (first.min(last), first.max(last), regime.clone());
             let mut open: Option<(f64, f64)> = None;
             for (before, after, is_stable) in branch.steps() {
-                let ends = [before.positions[axis], after.positions[axis]];
-                let wider = |(low, high): (f64, f64)| (low.min(ends[0]).min(ends[1]), high.max(ends[0]).max(ends[1]));
                 if is_stable {
-                    open = Some(wider(open.unwrap_or((1.0, 0.0))));
+                    open = Some((open.map_or(before.positions[axis], |(first, _)| first), after.positions[axis]));
                 } else {
-                    pieces.extend(open.take().map(|(low, high)| (low, high, regime.clone())));
+                    pieces.extend(open.take().map(piece));
                 }
             }
-            pieces.extend(open.map(|(low, high)| (low, high, regime)));
+            pieces.extend(open.map(piece));
         }
         let mut cuts: Vec<_> = pieces
             .iter()
@@ -120,7 +122,7 @@ impl Slice<'_> {
         let special = || self.diagram.special.iter().map(|special| special.positions[axis]);
         cuts.iter_mut().for_each(|cut| {
             *cut = special()
-                .filter(|at| (at - *cut).abs() < 1e-6)
+                .filter(|at| (at - *cut).abs() < HAIR && ![0.0, 1.0].contains(cut))
                 .min_by(|a, b| (a - *cut).abs().total_cmp(&(b - *cut).abs()))
                 .unwrap_or(*cut)
         });

@@ -154,6 +154,7 @@ impl<'a> Slice<'a> {
             marks,
         };
         if self.diagram.branches.iter().any(|branch| branch.present == present && branch.holds(&sample))
+            || !self.explorer.can_carry_totals(&present)
             || !self.has_room()
         {
             return;
