@@ -9,7 +9,7 @@ use super::equilibria::faces::{self, Piece};
 use super::invariants::Invariant;
 use super::steady;
 use crate::model::Model;
-use crate::symbolic::algebra::{Algebra, Budget, Facts, GaveUp, Ring, eliminate, simplified};
+use crate::symbolic::algebra::{Algebra, Budget, Facts, GaveUp, Ring, eliminate, merged_powers, simplified};
 use crate::symbolic::{self, Expr, Substitution, Traits};
 
 #[derive(Clone, Debug)]
@@ -107,7 +107,7 @@ fn solve(model: &Model, piece: &Piece, jacobian: &hurwitz::Jacobian, budget: &Bu
     loop {
         let Some(plainer) = piece.simplified(model, budget)? else { return Ok(Vec::new()) };
         piece = plainer;
-        let ring = Ring::new(&unknowns, &piece.equations, budget).oriented_by(|atom| model.value_of(atom));
+        let ring = Ring::new(&unknowns, &piece.equations, budget).oriented_by(steady::typical(model));
         if !ring.atoms[unknowns.len()..].iter().any(|atom| atom.has(Traits::STATE)) {
             break;
         }
@@ -124,10 +124,10 @@ fn solve(model: &Model, piece: &Piece, jacobian: &hurwitz::Jacobian, budget: &Bu
             .chain(&mut piece.equations)
             .chain(&mut piece.nonzero)
             .chain(guards)
-            .for_each(|expr| *expr = expr.replace(unknown, value));
+            .for_each(|expr| *expr = merged_powers(expr.replace(unknown, value)));
     }
     let ring = Ring::new(&unknowns, &[piece.equations.clone(), piece.nonzero.clone()].concat(), budget)
-        .oriented_by(|atom| model.value_of(atom));
+        .oriented_by(steady::typical(model));
     let facts = Facts::new(&ring, &steady::signs(model));
     let numerators =
         |exprs: &[Expr]| exprs.iter().map(|&expr| ring.numerator(&ring.fraction(expr)?)).collect::<Algebra<Vec<_>>>();

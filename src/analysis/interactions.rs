@@ -13,8 +13,6 @@ pub enum Relation {
     HelpsEachOther,
     Helps,
     Harms,
-    /// No one sign was shown to hold at all densities.
-    Varies,
     LimitsItself,
 }
 
@@ -50,7 +48,8 @@ pub fn find(model: &Model) -> Option<Interactions> {
             (Some(Positive), Some(Positive)) => (a, Relation::HelpsEachOther, b),
             (Some(sign), Some(Zero)) => (a, if sign == Positive { Relation::Helps } else { Relation::Harms }, b),
             (Some(Zero), Some(sign)) => (b, if sign == Positive { Relation::Helps } else { Relation::Harms }, a),
-            _ => (a, Relation::Varies, b),
+            // No one sign was shown to hold at all densities.
+            _ => continue,
         });
     }
     let is_limited = |&&index: &&usize| dynamics.per_capita[index] && effect(index, index) == Some(Sign::Negative);

@@ -32,6 +32,11 @@ pub fn signs(model: &Model) -> impl Fn(Symbol) -> Option<Sign> + '_ {
     }
 }
 
+/// A value by which to tell which way round a difference reads best, as `1 - exp(-k*x)` does. A bare state has none.
+pub fn typical(model: &Model) -> impl Fn(Expr) -> f64 + '_ {
+    |atom| if atom.as_symbol().is_some() { model.value_of(atom) } else { model.value_at(atom, &model.start()) }
+}
+
 /// The model without the constants that are 0, which keep that sign as the others keep theirs.
 pub fn without_zeros(model: &Model) -> Model {
     let zeros: Substitution =

@@ -116,13 +116,18 @@ pub fn coordinates(model: &Model, form: &ClosedForm) -> Vec<Line> {
     equations.chain(given.map(|(state, &formula)| text![state.symbol, " = ", formula])).collect()
 }
 
+/// Where an equation is left, the condition says which of its solutions count, and not that it has any.
+pub fn existence(form: &ClosedForm) -> &'static str {
+    if form.equations.is_empty() { "exists" } else { "is feasible" }
+}
+
 /// "always exists", "is never stable", "attracts when …".
 pub fn condition_line(verb: &str, condition: Option<Expr>) -> Line {
     let with = |adverb: &str| {
         verb.strip_prefix("is ").map_or_else(|| format!("{adverb} {verb}"), |rest| format!("is {adverb} {rest}"))
     };
     match condition {
-        None => text![format!("whether it {verb} is undetermined")],
+        None => text![format!("no formula was found for when it {verb}")],
         Some(condition) if condition.is_one() => text![with("always")],
         Some(condition) if condition.is_zero() => text![with("never")],
         Some(condition) => text![format!("{verb} when "), condition],
@@ -162,7 +167,7 @@ pub fn closed_forms(model: &Model, found: &ClosedForms, latex: bool) -> Report {
         };
         document.heading(&sentence(model, name), &remark);
         let stable = if form.dimension == 0 { "is stable" } else { "attracts" };
-        let conditions = [condition_line("exists", Some(form.exists)), condition_line(stable, form.stable)];
+        let conditions = [condition_line(existence(form), Some(form.exists)), condition_line(stable, form.stable)];
         document.rows(coordinates(model, form).into_iter().chain(conditions).map(|line| vec![line]).collect());
     }
     if let Some(note) = unfinished(model, found) {
@@ -173,11 +178,13 @@ pub fn closed_forms(model: &Model, found: &ClosedForms, latex: bool) -> Report {
         let blocks = found.forms.iter().zip(&names).map(|(form, name)| {
             let given = model.states.iter().zip(&form.state).filter(|(state, formula)| state.symbol != **formula);
             let conditions =
-                [("exists", Some(form.exists)), ("is stable", form.stable)].map(|(verb, condition)| match condition {
-                    Some(condition) if condition.as_number().is_none() => {
-                        format!("&\\text{{{verb} when }} {}", condition.latex())
+                [(existence(form), Some(form.exists)), ("is stable", form.stable)].map(|(verb, condition)| {
+                    match condition {
+                        Some(condition) if condition.as_number().is_none() => {
+                            format!("&\\text{{{verb} when }} {}", condition.latex())
+                        }
+                        _ => format!("&\\text{{{}}}", super::document::plain(&condition_line(verb, condition))),
                     }
-                    _ => format!("&\\text{{{}}}", super::document::plain(&condition_line(verb, condition))),
                 });
             let rows = form.equations.iter().map(|equation| format!("0 &= {}", equation.latex()));
             format!(
@@ -272,11 +279,12 @@ pub fn invariants_json(invariants: &Invariants) -> Value {
 
 pub fn reduction(scaling: &Scaling) -> String {
     let verb = if scaling.constants == 1 { "reduces" } else { "reduce" };
-    format!(
-        "{} {verb} to {}",
-        count(scaling.constants, "constant", "constants"),
-        count(scaling.groups.len(), "group", "groups")
-    )
+    let constants = count(scaling.constants, "constant", "constants");
+    match scaling.groups.len() {
+        groups if groups == scaling.constants => format!("{constants} cannot be reduced"),
+        0 => format!("{constants} can be scaled away"),
+        groups => format!("{constants} {verb} to {}", count(groups, "group", "groups")),
+    }
 }
 
 pub fn scaling(model: &Model, scaling: &Scaling, latex: bool) -> Report {
@@ -284,7 +292,9 @@ pub fn scaling(model: &Model, scaling: &Scaling, latex: bool) -> Report {
     let units = || [(Expr::time(), *time)].into_iter().chain(model.symbols().into_iter().zip(scales.iter().copied()));
     let named = || scaled.constants.iter().map(|constant| constant.symbol).zip(groups.iter().copied());
     let valued = |(name, formula): (Expr, Expr), link: &str| {
-        vec![text![name], text![link, formula], text![format!("= {}", number(model.value_of(formula)))]]
+        let definition =
+            if name.to_string() == formula.to_string() { text!["as it was"] } else { text![link, formula] };
+        vec![text![name], definition, text![format!("= {}", number(model.value_of(formula)))]]
     };
     let mut document = Document::default();
     document.heading("Dimensionless form", &reduction(scaling));

@@ -11,7 +11,7 @@ use crate::analysis::closed_form::ClosedForm;
 use crate::analysis::closed_form::margin::Margin;
 use crate::analysis::interactions::{Interactions, Relation};
 use crate::model::Model;
-use crate::symbolic::Expr;
+use crate::symbolic::{Expr, Function};
 
 /// Longer formulas are left to `equilibria --symbolic`.
 const LONGEST_FORMULA: usize = 72;
@@ -43,7 +43,7 @@ pub fn report(model: &Model, groundwork: &Groundwork, long_run: &LongRun, algebr
     let groups = algebra
         .scaling
         .iter()
-        .filter(|scaling| scaling.constants > 0)
+        .filter(|scaling| scaling.constants > scaling.groups.len())
         .map(|scaling| text![format!("Without units, {}; `nondim` shows how.", algebra::reduction(scaling))]);
     let structure: Vec<_> = structure.chain(groups).collect();
     if !structure.is_empty() {
@@ -93,18 +93,21 @@ fn add_conditions(document: &mut Document, model: &Model, algebra: &Algebra) {
             .zip(&form.state)
             .filter(|(state, formula)| state.symbol != **formula && !formula.is_zero() && is_short(**formula));
         let mut line = text![sentence(model, name)];
+        match form.equations[..] {
+            [] => {}
+            [equation] if is_short(equation) => line.extend(text![", where ", equation, " = 0"]),
+            _ => line.extend(text![" (no closed form)"]),
+        }
         place.take(2).enumerate().for_each(|(index, (state, &formula))| {
             line.extend(text![if index == 0 { ", at " } else { ", " }, state.symbol, " = ", formula])
         });
         document.item(line);
         let conditions = [
-            ("exists", Some(form.exists), form.existence_margin(model)),
+            (algebra::existence(form), Some(form.exists), form.existence_margin(model)),
             (if form.dimension == 0 { "is stable" } else { "attracts" }, form.stable, form.stability_margin(model)),
         ];
         let mut rows = Vec::new();
-        for (verb, condition, margin) in
-            conditions.into_iter().filter(|(verb, condition, _)| *verb != "exists" || *condition != Some(Expr::one()))
-        {
+        for (verb, condition, margin) in conditions.into_iter().skip(usize::from(form.exists.is_one())) {
             let stated = if condition.is_none_or(is_short) {
                 condition_line(verb, condition)
             } else {
@@ -112,7 +115,7 @@ fn add_conditions(document: &mut Document, model: &Model, algebra: &Algebra) {
             };
             let status = margin
                 .filter(|_| condition.is_some_and(|condition| condition.as_number().is_none()))
-                .map(|margin| status(model, &margin));
+                .map(|margin| status(model, &margin, condition.is_some_and(is_threshold)));
             rows.push([[text!["  "], stated].concat()].into_iter().chain(status).collect());
         }
         document.rows(rows);
@@ -120,8 +123,15 @@ fn add_conditions(document: &mut Document, model: &Model, algebra: &Algebra) {
     unfinished.into_iter().for_each(|note| document.item(text![note]));
 }
 
-/// "fails: it would take K < 3.714".
-fn status(model: &Model, margin: &Margin) -> Line {
+/// Whether a condition already names the value at which it turns, as `R > 1` does.
+fn is_threshold(condition: Expr) -> bool {
+    condition.as_call(Function::Less).is_some_and(|sides| {
+        sides.iter().any(|side| side.as_symbol().is_some()) && sides.iter().any(|side| side.as_number().is_some())
+    })
+}
+
+/// "fails: it needs K < 3.714".
+fn status(model: &Model, margin: &Margin, is_evident: bool) -> Line {
     let flip = |&(constant, value): &(usize, f64)| {
         format!(
             "{} {} {}",
@@ -131,7 +141,7 @@ fn status(model: &Model, margin: &Margin) -> Line {
         )
     };
     let flips = list(margin.flips.iter().take(3).map(flip), "or");
-    match (margin.holds, flips.is_empty()) {
+    match (margin.holds, flips.is_empty() || is_evident) {
         (true, true) => vec![Span::Good("holds".into())],
         (false, true) => vec![Span::Bad("fails".into())],
         (true, false) => vec![Span::Good("holds".into()), format!(", until {flips}").into()],
@@ -148,7 +158,6 @@ fn structure(model: &Model, interactions: &Interactions) -> Vec<Line> {
             Relation::HelpsEachOther => format!("{subject} and {object} helping each other"),
             Relation::Helps => format!("{subject} helping {object}"),
             Relation::Harms => format!("{subject} harming {object}"),
-            Relation::Varies => format!("{subject} and {object} interacting with no fixed sign shown"),
             Relation::LimitsItself => format!("{subject} self-limited"),
         }
     };

@@ -129,6 +129,10 @@ fn remarks(model: &Model, equilibrium: &Equilibrium) -> String {
     let invasion = match &invaders[..] {
         [] => None,
         [(index, speed)] => Some(format!("{} can invade ({})", label(model, *index), rate(*speed))),
+        [(_, speed), _] | [(_, speed), _, _] if invaders.iter().all(|(_, other)| other == speed) => {
+            let names = list(invaders.iter().map(|(index, _)| label(model, *index)), "and");
+            Some(format!("{names} can invade ({})", rate(*speed)))
+        }
         [_, _] | [_, _, _] => {
             let speeds: Vec<_> = invaders.iter().map(|(_, speed)| number(*speed)).collect();
             Some(format!(

@@ -4,7 +4,7 @@ use super::hurwitz::Jacobian;
 use super::{ClosedForm, Solution};
 use crate::analysis::{square, steady};
 use crate::model::Model;
-use crate::symbolic::algebra::{Algebra, Budget, Facts, Fraction, Poly, Ring, Sign, length};
+use crate::symbolic::algebra::{Algebra, Budget, Facts, Fraction, Poly, Ring, Sign, length, merged_powers};
 use crate::symbolic::{self, Expr, Function, Substitution, Traits};
 
 /// A condition that multiplies out to more terms than this reads better in the Jacobian's own entries.
@@ -21,14 +21,16 @@ pub fn forms(model: &Model, solution: &Solution, jacobian: &Jacobian, budget: &B
     let positive: Vec<_> = species.map(|((_, formula), _)| *formula).chain(guards).collect();
 
     let by_states = quantities.clone().unwrap_or_default();
-    let by_formulas = symbolic::substitute(&by_states, &there);
+    let by_formulas: Vec<_> = symbolic::substitute(&by_states, &there).into_iter().map(merged_powers).collect();
+    // Those that appear only inside a function are needed once that is undone.
+    let constants = symbolic::symbols(&model.rates(), symbolic::Kind::Constant);
     let equations: Vec<_> = solution.implicit.iter().map(|(_, equation)| *equation).collect();
     let ring = Ring::new(
         &model.symbols(),
-        &[&state[..], &positive, &equations, &by_formulas, &by_states, &model.rates()].concat(),
+        &[&state[..], &positive, &equations, &by_formulas, &by_states, &model.rates(), &constants].concat(),
         budget,
     )
-    .oriented_by(|atom| model.value_of(atom));
+    .oriented_by(steady::typical(model));
     // This notes how the model writes its sums, so that the results write them alike.
     symbolic::parts(&model.rates(), |_| true)
         .into_iter()
@@ -177,9 +179,6 @@ impl Finder<'_> {
         formulas: &[Fraction],
     ) -> Algebra<Vec<ClosedForm>> {
         let (ring, unknown) = (self.ring, self.ring.atoms[variable]);
-        let is_flipped = facts.sign(&ring.coefficients(&quadratic, variable)[2])? == Some(Sign::Negative);
-        let quadratic = if is_flipped { -&quadratic } else { quadratic };
-        let reduce = |fraction: &Fraction| self.linear_form(fraction, variable, &quadratic);
         // What does not involve the root may settle the signs of the coefficients.
         let mut facts = facts;
         let (free, bound): (Vec<_>, Vec<_>) = positive
@@ -188,6 +187,9 @@ impl Finder<'_> {
             .partition(|fraction| fraction.factors.iter().all(|(f, _)| f.degree(variable) == 0));
         let bare = facts.clone();
         let prerequisite = facts.all_positive(&free)?;
+        let is_flipped = facts.sign(&ring.coefficients(&quadratic, variable)[2])? == Some(Sign::Negative);
+        let quadratic = if is_flipped { -&quadratic } else { quadratic };
+        let reduce = |fraction: &Fraction| self.linear_form(fraction, variable, &quadratic);
         let [c, b, a] = [0, 1, 2].map(|degree| ring.coefficients(&quadratic, variable).swap_remove(degree));
         let (c, b, a) = (ring.factor(&c)?, ring.factor(&b)?, ring.factor(&a)?);
         let four = Fraction::constant(symbolic::number::integer(-4));
@@ -197,7 +199,11 @@ impl Finder<'_> {
             .into_iter()
             .min_by_key(|&form| length(form));
         let radical = radicand.unwrap_or_else(Expr::zero).sqrt();
-        let root = |side: i64| (minus_b + Expr::integer(side) * radical) / (Expr::integer(2) * a_shown);
+        let square = ring.expr(&ring.quotient(&c.negated(), &a)?)?;
+        let root = |side: i64| match b.is_zero() {
+            true => Expr::integer(side) * square.sqrt(),
+            false => (minus_b + Expr::integer(side) * radical) / (Expr::integer(2) * a_shown),
+        };
         let shortest = |formula: &Fraction| -> Algebra<Expr> {
             let forms = [
                 ring.expr(formula)?,
@@ -223,10 +229,17 @@ impl Finder<'_> {
                 let mut facts = bare;
                 let exists = facts.all_positive(&wanted)?;
                 facts.all_positive(&bound)?;
-                return Ok(vec![self.form(at(if leading == Sign::Positive { 1 } else { -1 }), exists, &facts)]);
+                return Ok(vec![self.form(
+                    at(if leading == Sign::Positive || b.is_zero() { 1 } else { -1 }),
+                    exists,
+                    &facts,
+                )]);
             }
         }
-        let is_real = facts.all_positive(&[discriminant])?;
+        let is_real = match facts.sign_of(&a.times(&c))? {
+            Some(Sign::Negative) => Expr::truth(true),
+            _ => facts.all_positive(&[discriminant])?,
+        };
         let mut forms = Vec::new();
         for side in [-1, 1] {
             let mut facts = facts.clone();
@@ -245,6 +258,9 @@ impl Finder<'_> {
 
     /// By the signs of the roots' sum and product, where the leading coefficient's is known.
     fn root_is_positive(&self, facts: &Facts, [a, b, c]: [&Fraction; 3], side: i64) -> Algebra<Option<Expr>> {
+        if b.is_zero() {
+            return Ok(Some(Expr::truth(side > 0)));
+        }
         let Some(leading) = facts.sign_of(a)? else { return Ok(None) };
         let (sum, product) = (a.times(b).negated(), a.times(c));
         Ok(Some(if (side > 0) == (leading == Sign::Positive) {

@@ -126,18 +126,30 @@ impl<'r> Facts<'r> {
     /// What it takes for `fraction` to be positive.
     fn requirement(&self, fraction: &Fraction) -> Algebra<Requirement> {
         let mut fraction = self.ring.factored(fraction)?;
-        // The sign of ln(u) is that of u - 1.
-        for (variable, atom) in self.ring.atoms.iter().enumerate() {
-            let (logarithm, argument) = (self.ring.variable(variable), atom.as_call(Function::Ln));
-            if let Some(argument) = argument.filter(|_| fraction.power_of(&logarithm) % 2 != 0)
-                && let Ok(excess) = self.ring.fraction(argument[0] - Expr::one())
-            {
-                fraction.raise(&logarithm, -1);
-                fraction = fraction.times(&self.ring.factored(&excess)?);
+        for (factor, _) in fraction.factors.clone().iter().filter(|(_, power)| power % 2 != 0) {
+            if let Some(plainer) = self.of_same_sign(factor).and_then(|plainer| self.ring.fraction(plainer).ok()) {
+                fraction.raise(factor, -1);
+                fraction = fraction.times(&self.ring.factored(&plainer)?);
             }
         }
         let odd = fraction.factors.into_iter().filter(|(_, power)| power % 2 != 0).map(|(factor, _)| factor);
         self.narrowed((odd.collect(), Sign::of_number(&fraction.coefficient)))
+    }
+
+    /// For `ln(u)`, `u^p`, `exp(u) - 1` or `u^p - 1`, an expression with its sign and without the function.
+    fn of_same_sign(&self, factor: &Poly) -> Option<Expr> {
+        let ring = self.ring;
+        let [variable] = ring.variables(factor).collect::<Vec<_>>()[..] else { return None };
+        let (atom, one) = (ring.atoms[variable], Expr::one());
+        let is_less_one =
+            same(factor, &(&ring.variable(variable) - &ring.constant(crate::symbolic::number::integer(1))));
+        match (atom.node(), same(factor, &ring.variable(variable))) {
+            (Node::Call(Function::Ln, argument), true) => Some(argument[0] - one),
+            (Node::Power([base, _]), true) => Some(*base),
+            (Node::Call(Function::Exp, argument), _) if is_less_one => Some(argument[0]),
+            (Node::Power([base, exponent]), _) if is_less_one => Some((*base - one) * *exponent),
+            _ => None,
+        }
     }
 
     fn narrowed(&self, (factors, mut wanted): Requirement) -> Algebra<Requirement> {

@@ -20,7 +20,7 @@ pub use conditions::{Facts, Sign};
 pub use eliminate::{Component, eliminate};
 pub use linear::{echelon, null_space};
 pub use ring::{Fraction, Poly, Ring};
-pub use simplify::{isolate, simplified, tidy_derivative};
+pub use simplify::{isolate, merged_powers, simplified, tidy_derivative};
 pub use write::length;
 
 /// A bound on the work, counted in operations and not in seconds, so that every machine gives the same answer.

@@ -151,8 +151,10 @@ impl<'a> Ring<'a> {
                 let sum = self.sum(&all(terms)?)?;
                 if let [(only, 1)] = &sum.factors[..]
                     && parts(&[expr], |_| true).iter().all(|part| !part.split_power().1.looks_negative())
+                    && expr.size() < 200
+                    && written_terms(expr) <= only.terms.len()
                 {
-                    self.spellings.borrow_mut().push((only.clone(), sum.coefficient.clone(), expr));
+                    self.spellings.borrow_mut().push((only.clone(), sum.coefficient.clone(), with_minus_outside(expr)));
                 }
                 sum
             }
@@ -302,6 +304,27 @@ impl<'a> Ring<'a> {
             fraction.raise(&below, 1);
             fraction = fraction.times(&self.split_monomial(&rest));
         }
+    }
+}
+
+/// With `(-a - b)*(-c - d)` made `(a + b)*(c + d)`.
+fn with_minus_outside(expr: Expr) -> Expr {
+    let turn = |part: Expr| match part.node() {
+        Node::Sum(terms) if terms.iter().all(|term| term.looks_negative()) => {
+            -Expr::sum(terms.iter().map(|&term| -term))
+        }
+        _ => part,
+    };
+    crate::symbolic::rewrite(&[expr], |part| !matches!(part.node(), Node::Call(..)), turn)[0]
+}
+
+/// How many terms it has when multiplied out, before any cancel.
+fn written_terms(expr: Expr) -> usize {
+    let counts = expr.operands().iter().map(|&operand| written_terms(operand));
+    match expr.node() {
+        Node::Sum(_) => counts.fold(0, usize::saturating_add),
+        Node::Product(_) => counts.fold(1, usize::saturating_mul),
+        _ => 1,
     }
 }
 

@@ -51,11 +51,28 @@ fn spread(expr: Expr) -> Expr {
     }))
 }
 
+/// With `(R^(1/b))^b` made `R`, and `exp(-ln(R))` made `1/R`, so that they cancel with it. A base under a logarithm or
+/// a fractional power is not negative, so the exponents multiply.
+pub fn merged_powers(expr: Expr) -> Expr {
+    let merge = |part: Expr| match part.node() {
+        Node::Power([base, outer]) => match base.split_power() {
+            (base, inner) if inner.as_integer().is_none() => base.pow(spread(inner * *outer)),
+            _ => part,
+        },
+        Node::Call(Function::Exp, argument) => {
+            let logarithm = argument[0].factors().into_iter().find(|factor| factor.as_call(Function::Ln).is_some());
+            logarithm.map_or(part, |logarithm| logarithm.operands()[0].pow(argument[0] / logarithm))
+        }
+        _ => part,
+    };
+    crate::symbolic::rewrite(&[expr], |_| true, merge)[0]
+}
+
 /// If `atom` is an exponential, a logarithm or a power, an expression without it that has the sign of `atom - level`;
 /// for a power, the sign is that times the exponent's. An exponential or a power needs `level` to be positive.
 pub fn isolate(atom: Expr, level: Expr) -> Option<Expr> {
     match atom.node() {
-        Node::Call(Function::Exp, argument) if length(level.powi(-1)) < length(level) => {
+        Node::Call(Function::Exp, argument) if argument[0].looks_negative() => {
             Some(argument[0] + level.powi(-1).apply(Function::Ln))
         }
         Node::Call(Function::Exp, argument) => Some(argument[0] - level.apply(Function::Ln)),
