@@ -5,13 +5,19 @@ use super::figure::{Figure, escaped};
 use super::{Block, Document, Span, algebra, words};
 use crate::model::Model;
 
+/// Narrow enough that a figure's text can still be read on a phone.
+const FIGURE_WIDTH: f64 = 450.0;
+
 pub fn page(model: &Model, document: &Document, figures: &[(&str, Figure)]) -> String {
     let title = escaped(model.title.as_deref().unwrap_or("Population model"));
     let is_opening = |block: &&Block| matches!(block, Block::Title(_) | Block::Verdict(_));
     let verdict: String = document.0.iter().take_while(is_opening).map(block).collect();
     let evidence: String = document.0.iter().skip_while(is_opening).map(block).collect();
     let figure = |(index, (caption, figure)): (usize, &(&str, Figure))| {
-        format!("<figure>{}<figcaption>{caption}</figcaption></figure>\n", figure.to_svg(&format!("figure{index}")))
+        format!(
+            "<figure>{}<figcaption>{caption}</figcaption></figure>\n",
+            figure.to_svg(&format!("figure{index}"), FIGURE_WIDTH)
+        )
     };
     let figures: String = figures.iter().enumerate().map(figure).collect();
     format!(
@@ -37,7 +43,7 @@ fn equations(model: &Model) -> String {
         };
         let description = escaped(state.description.as_deref().unwrap_or_default());
         format!(
-            "<tr><td><math displaystyle=\"true\">{left}<mo>=</mo>{rate}</math></td><td class=\"remark\">{description}</td></tr>\n"
+            "<p class=\"wide equation\"><math displaystyle=\"true\">{left}<mo>=</mo>{rate}</math><span class=\"remark\">{description}</span></p>\n"
         )
     };
     let valued = |symbol: crate::symbolic::Expr, value: f64| {
@@ -60,10 +66,7 @@ fn equations(model: &Model) -> String {
     let with =
         if constants.is_empty() { "Starting".into() } else { format!("With {}; starting", constants.join(", ")) };
     let rows: String = model.states.iter().take(MOST).map(equation).collect();
-    format!(
-        "<h2>Model</h2>\n<div class=\"wide\"><table class=\"plain\">{rows}</table></div>\n{more}{events}<p>{with} from {}.</p>\n",
-        starts.join(", ")
-    )
+    format!("<h2>Model</h2>\n{rows}{more}{events}<p>{with} from {}.</p>\n", starts.join(", "))
 }
 
 fn block(block: &Block) -> String {
@@ -88,14 +91,14 @@ fn block(block: &Block) -> String {
             .collect(),
         Block::Table { header, rows } => {
             let head: String = header.iter().map(|head| format!("<th>{}</th>", escaped(head))).collect();
+            // On a phone the header is hidden, and each cell shows its own.
+            let cell = |(index, cell): (usize, &Line)| match header.get(index).filter(|head| !head.is_empty()) {
+                Some(head) => format!("<td data-head=\"{}\">{}</td>", escaped(head), line(cell)),
+                None => format!("<td>{}</td>", line(cell)),
+            };
             let body: String = rows
                 .iter()
-                .map(|row| {
-                    format!(
-                        "<tr>{}</tr>\n",
-                        row.iter().map(|cell| format!("<td>{}</td>", line(cell))).collect::<String>()
-                    )
-                })
+                .map(|row| format!("<tr>{}</tr>\n", row.iter().enumerate().map(cell).collect::<String>()))
                 .collect();
             format!("<div class=\"wide\"><table><tr>{head}</tr>\n{body}</table></div>\n")
         }

@@ -38,6 +38,14 @@ pub struct Request {
     pub is_logarithmic: Option<bool>,
 }
 
+impl Request {
+    fn range_of(&self, state: usize) -> Option<Range> {
+        let &(_, from, to) = self.ranges.iter().rfind(|(given, ..)| *given == state)?;
+        let is_logarithmic = from > 0.0 && self.is_logarithmic.unwrap_or(Range::fitting(from, to).is_logarithmic);
+        Some(Range { from, to, is_logarithmic })
+    }
+}
+
 pub struct Portrait {
     pub view: View,
     pub states: [usize; 2],
@@ -68,7 +76,9 @@ pub fn compose(
     request: &Request,
 ) -> Result<Portrait, NothingToDraw> {
     let (explorer, model) = (&groundwork.explorer, groundwork.explorer.model());
-    let plane = survey.plane(&vec![true; model.dimension()]).filter(|_| explorer.is_ordinary() && !model.is_map());
+    let is_flow = explorer.is_ordinary() && explorer.dynamics.is_some() && !model.is_map();
+    // Two states are drawn whole, even if an invariant holds each trajectory to a line.
+    let plane = survey.plane(&vec![true; model.dimension()]).filter(|_| is_flow && model.dimension() > 2);
     let plane = plane.filter(|plane| request.states.is_none_or(|[a, b]| plane.axes == [a, b] || plane.axes == [b, a]));
     let delay = symbolic::calls(&model.rates(), Function::Delayed)
         .iter()
@@ -78,21 +88,27 @@ pub fn compose(
         (1, _) if delay > 0.0 => (View::Lagged(delay), [0, 0]),
         (1, _) if !explorer.is_ordinary() => return Err(NothingToDraw),
         (1, _) => (if model.is_map() { View::Cobweb } else { View::Line }, [0, 0]),
-        (size, Some(plane)) => (View::Plane { is_invariant_plane: size > 2 }, request.states.unwrap_or(plane.axes)),
+        (2, _) if is_flow => (View::Plane { is_invariant_plane: false }, request.states.unwrap_or([0, 1])),
+        (_, Some(plane)) => (View::Plane { is_invariant_plane: true }, request.states.unwrap_or(plane.axes)),
         (size, None) => (
             View::Projection,
             request.states.unwrap_or([0, if size == 3 && long_run.fate.kind == Kind::Chaotic { 2 } else { 1 }]),
         ),
     };
     let path = own_path(&explorer.system, &long_run.fate);
+    let is_reduced = !explorer.linear.is_empty() && model.dimension() != 2;
     let rests = groundwork.study.iter().flat_map(|(_, rest)| {
-        rest.equilibria
-            .iter()
-            .chain(rest.continua.iter().flat_map(|line| &line.on_start_level).filter(|_| !explorer.linear.is_empty()))
+        rest.equilibria.iter().chain(rest.continua.iter().flat_map(|line| &line.on_start_level).filter(|_| is_reduced))
     });
-    let rests: Vec<_> = rests.collect();
+    // A projection flattens the faces where a species is absent, so what repels there would only mislead.
+    let is_flattened = view == View::Projection && model.dimension() > 2;
+    let is_shown = |state: &[f64], stability| !is_flattened || stability == Stability::Stable || !state.contains(&0.0);
+    let rests: Vec<_> = rests.filter(|rest| is_shown(&rest.state, rest.stability)).collect();
+    let cycles = long_run.cycles.iter().filter(|cycle| is_shown(&model.to_densities(&cycle.high), cycle.stability));
+    let cycles: Vec<_> = cycles.filter(|cycle| cycle.stability == Stability::Stable || !model.is_map()).collect();
+    let escapes = matches!(long_run.fate.kind, Kind::Unbounded | Kind::Undecided);
     let range = |state: usize| {
-        let cycles = long_run.cycles.iter().flat_map(|cycle| [&cycle.low, &cycle.high]);
+        let cycles = cycles.iter().flat_map(|cycle| [&cycle.low, &cycle.high]);
         let attractors = long_run
             .outcomes
             .iter()
@@ -104,20 +120,16 @@ pub fn compose(
             inner: rests.iter().filter(|rest| !rest.state.contains(&0.0)).map(|rest| rest.state[state]).collect(),
             swings: cycles.chain(attractors).map(|point| model.to_densities(point)[state]).chain(neutral).collect(),
             path: path.iter().map(|(_, point)| point[state]).collect(),
+            escapes,
+            needs_zero: !is_flattened,
         };
-        let chosen = features.window(
-            model.states[state].is_species,
-            request.is_logarithmic.or((model.dimension() == 1).then_some(false)),
-        );
-        let given = request.ranges.iter().rfind(|(given, ..)| *given == state);
-        given.map_or(chosen, |&(_, from, to)| Range {
-            from,
-            to,
-            is_logarithmic: from > 0.0 && request.is_logarithmic.unwrap_or(Range::fitting(from, to).is_logarithmic),
+        request.range_of(state).unwrap_or_else(|| {
+            let wants_logarithm = request.is_logarithmic.or((model.dimension() == 1).then_some(false));
+            features.window(model.states[state].is_species, wants_logarithm)
         })
     };
     let shown = |state: &[f64]| [state[states[0]], if view == View::Line { 0.0 } else { state[states[1]] }];
-    let cycle = |cycle: &Cycle| {
+    let cycle = |cycle: &&Cycle| {
         let path: Vec<_> = cycle.path.iter().map(|(time, point)| (*time, model.to_densities(point))).collect();
         (flatten(view, states, &path, Some(cycle.period)), cycle.stability)
     };
@@ -127,34 +139,31 @@ pub fn compose(
         ranges: states.map(range),
         equilibria: rests
             .iter()
-            .map(|rest| (shown(&rest.state), rest.reduced_shape.unwrap_or(rest.shape), rest.stability))
+            .map(|rest| {
+                (shown(&rest.state), rest.reduced_shape.filter(|_| is_reduced).unwrap_or(rest.shape), rest.stability)
+            })
             .collect(),
-        continua: groundwork
-            .study
-            .iter()
-            .flat_map(|(_, rest)| &rest.continua)
-            .filter(|_| explorer.linear.is_empty() || model.dimension() == 2)
-            .flat_map(|line| continuum(model, line, states, &range))
-            .collect(),
-        cycles: long_run
-            .cycles
-            .iter()
-            .filter(|cycle| cycle.stability == Stability::Stable || !model.is_map())
-            .map(cycle)
-            .collect(),
+        continua: Vec::new(),
+        cycles: cycles.iter().map(cycle).collect(),
         own: flatten(view, states, &path, None),
         nullclines: Vec::new(),
         directions: Vec::new(),
         separatrices: Vec::new(),
         others: Vec::new(),
         basins: Grid { columns: 0, cells: Vec::new() },
-        outcomes: survey.attractors.clone(),
+        outcomes: Vec::new(),
     };
-    match (view, plane) {
-        (View::Plane { .. }, Some(plane)) => streams::Streams::new(groundwork, survey, &plane, &mut portrait).draw(),
-        (View::Line | View::Cobweb, _) => portrait.add_graph(model),
+    if escapes {
+        portrait.end_own_at_escape();
+    }
+    match view {
+        View::Plane { .. } => streams::Streams::new(groundwork, survey, plane.as_ref(), &mut portrait)
+            .draw(states.map(|state| request.range_of(state).is_none())),
+        View::Line | View::Cobweb => portrait.add_graph(model),
         _ => {}
     }
+    let lines = groundwork.study.iter().flat_map(|(_, rest)| &rest.continua).filter(|_| !is_reduced);
+    portrait.continua = lines.flat_map(|line| continuum(model, line, states, portrait.ranges)).collect();
     Ok(portrait)
 }
 
@@ -202,18 +211,13 @@ fn flatten(view: View, states: [usize; 2], path: &[(f64, Vec<f64>)], period: Opt
     }
 }
 
-fn continuum(
-    model: &Model,
-    line: &super::study::Line,
-    states: [usize; 2],
-    range: &dyn Fn(usize) -> Range,
-) -> Vec<(Curve, bool)> {
+fn continuum(model: &Model, line: &super::study::Line, states: [usize; 2], ranges: [Range; 2]) -> Vec<(Curve, bool)> {
     let (continuum, mut stretches): (_, Vec<(Curve, bool)>) = (&line.continuum, Vec::new());
-    let free = states.into_iter().find(|&state| continuum.coordinates[state] == model.states[state].symbol);
+    let free = states.iter().position(|&state| continuum.coordinates[state] == model.states[state].symbol);
     let Some(free) = free.filter(|_| continuum.dimension == 1 && continuum.relations.is_empty()) else {
         return stretches;
     };
-    for value in (0..=300).map(|step| range(free).value(f64::from(step) / 300.0)) {
+    for value in (0..=300).map(|step| ranges[free].value(f64::from(step) / 300.0)) {
         let state: Vec<_> = continuum
             .coordinates
             .iter()
@@ -233,6 +237,14 @@ fn continuum(
 }
 
 impl Portrait {
+    /// What comes back from far outside the window only runs along its edges.
+    fn end_own_at_escape(&mut self) {
+        let is_far = |point: &[f64; 2]| (0..2).any(|axis| self.ranges[axis].position(point[axis]) > 3.0);
+        if let Some(far) = self.own.iter().position(is_far).filter(|far| *far > 0) {
+            self.own.truncate(far + 1);
+        }
+    }
+
     /// In one dimension: the rate, or the next generation, against the state.
     fn add_graph(&mut self, model: &Model) {
         let mut kernel = crate::compile::Program::new(&model.symbols(), &model.rates()).kernel(&model.values());

@@ -18,7 +18,8 @@ const ARROWS: usize = 15;
 pub struct Streams<'s, 'a> {
     groundwork: &'s Groundwork,
     survey: &'s mut Survey<'a>,
-    plane: &'s Plane,
+    /// Gives the other states, if there are more than two.
+    plane: Option<&'s Plane>,
     portrait: &'s mut Portrait,
     taken: Vec<bool>,
 }
@@ -27,18 +28,20 @@ impl<'s, 'a> Streams<'s, 'a> {
     pub fn new(
         groundwork: &'s Groundwork,
         survey: &'s mut Survey<'a>,
-        plane: &'s Plane,
+        plane: Option<&'s Plane>,
         portrait: &'s mut Portrait,
     ) -> Self {
         Self { groundwork, survey, plane, portrait, taken: vec![false; ROOM * ROOM] }
     }
 
-    pub fn draw(mut self) {
+    /// `may_widen` tells which axes the user left open.
+    pub fn draw(mut self, may_widen: [bool; 2]) {
+        self.add_separatrices();
+        (0..2).filter(|&axis| may_widen[axis]).for_each(|axis| self.widen(axis));
         let explorer = &self.groundwork.explorer;
         let dynamics: &Dynamics = explorer.dynamics.as_ref().expect("a plane has dynamics");
         self.add_field(&mut dynamics.evaluator(&explorer.model().values()));
         self.add_basins();
-        self.add_separatrices();
         let drawn = self
             .portrait
             .separatrices
@@ -66,13 +69,32 @@ impl<'s, 'a> Streams<'s, 'a> {
         }
     }
 
+    /// Takes in each separatrix that would leave the window only to come back.
+    fn widen(&mut self, axis: usize) {
+        let range = self.portrait.ranges[axis];
+        let peak = |curve: &Curve| {
+            let peak = curve.iter().map(|point| range.position(point[axis])).fold(0.0, f64::max);
+            let ends = [curve[0], curve[curve.len() - 1]];
+            (peak < 1.7 && ends.iter().all(|end| range.position(end[axis]) < peak.min(1.0))).then_some(1.04 * peak)
+        };
+        self.portrait.ranges[axis].to =
+            range.value(self.portrait.separatrices.iter().filter_map(peak).fold(1.0, f64::max));
+    }
+
     /// The densities at a position in the window.
     fn state(&self, position: [f64; 2]) -> Option<Vec<f64>> {
-        let [a, b] = [0, 1].map(|axis| self.portrait.ranges[axis].value(position[axis]));
-        self.plane.state(
-            self.groundwork.explorer.model(),
-            if self.portrait.states == self.plane.axes { [a, b] } else { [b, a] },
-        )
+        self.completed([0, 1].map(|axis| self.portrait.ranges[axis].value(position[axis])))
+    }
+
+    /// All the densities, from the two that are shown.
+    fn completed(&self, [a, b]: [f64; 2]) -> Option<Vec<f64>> {
+        let axes = self.plane.map_or([0, 1], |plane| plane.axes);
+        let values = if self.portrait.states == axes { [a, b] } else { [b, a] };
+        self.plane.map_or(Some(values.into()), |plane| plane.state(self.groundwork.explorer.model(), values))
+    }
+
+    fn shown(&self, state: &[f64]) -> [f64; 2] {
+        self.portrait.states.map(|index| state[index])
     }
 
     fn position(&self, point: [f64; 2]) -> [f64; 2] {
@@ -112,12 +134,18 @@ impl<'s, 'a> Streams<'s, 'a> {
             .filter(|outcome| !outcome.is_one_of_many && outcome.kind != Kind::Undecided)
             .count()
             > 1;
-        if is_divided || self.groundwork.explorer.model().dimension() > 2 {
+        if is_divided || self.plane.is_some() {
             let mut classify = |position: &[f64; 2]| {
                 self.state(*position).map(|start| is_divided.then(|| self.survey.basin(&start)).flatten()).ok_or(())
             };
-            self.portrait.basins = Grid::refined(30, 3, |positions| positions.iter().map(&mut classify).collect());
-            self.portrait.outcomes.clone_from(&self.survey.attractors);
+            let halvings = if is_divided { 3 } else { 4 };
+            self.portrait.basins =
+                Grid::refined(30, halvings, |positions| positions.iter().map(&mut classify).collect());
+            // One colour all over would say nothing.
+            let mut reached = self.portrait.basins.cells.iter().flatten().flatten();
+            if reached.next().is_some_and(|first| reached.any(|other| other != first)) {
+                self.portrait.outcomes.clone_from(&self.survey.attractors);
+            }
         }
     }
 
@@ -128,12 +156,12 @@ impl<'s, 'a> Streams<'s, 'a> {
             for (is_leaving, system) in
                 [(true, &explorer.system), (false, explorer.reversed())].into_iter().filter(|_| growing == 1)
             {
+                let mut starts = self.survey.departures(&landmark, is_leaving);
                 let is_in_plane = |start: &Vec<f64>| {
-                    self.plane
-                        .state(explorer.model(), self.plane.axes.map(|axis| start[axis]))
+                    self.completed(self.shown(start))
                         .is_some_and(|state| distance(&state, start) < 1e-6 * crate::solve::linear::largest(start))
                 };
-                let mut starts = self.survey.departures(&landmark, is_leaving);
+
                 starts.retain(|start| {
                     is_in_plane(start)
                         && self
@@ -143,11 +171,7 @@ impl<'s, 'a> Streams<'s, 'a> {
                             .all(|&state| start[state] != 0.0 || !explorer.model().states[state].is_species)
                 });
                 for start in starts {
-                    let mut curve = [
-                        vec![self.portrait.states.map(|state| landmark.state[state])],
-                        self.stream(system, &start, false),
-                    ]
-                    .concat();
+                    let mut curve = [vec![self.shown(&landmark.state)], self.stream(system, &start, false)].concat();
                     if !is_leaving {
                         curve.reverse();
                     }
@@ -174,8 +198,10 @@ impl<'s, 'a> Streams<'s, 'a> {
         else {
             return Vec::new();
         };
-        let mut curve = vec![self.portrait.states.map(|index| start[index])];
+        let mut curve = vec![self.shown(start)];
         let (mut length, mut crowded, mut last) = (0.0, 0.0, self.position(curve[0]));
+        let (mut heading, mut turns) = (None, 0.0);
+        let (most_length, most_turns) = if keeps_apart { (3.5, 1.05) } else { (7.0, 4.0) };
         for _ in 0..3000 {
             let since = run.time();
             if run.advance(if since > 0.0 { 2.0 * since } else { 1e9 }).is_err() || since > 1e12 {
@@ -183,8 +209,12 @@ impl<'s, 'a> Streams<'s, 'a> {
             }
             for part in 1..=10 {
                 run.sample(since + (run.time() - since) * f64::from(part) / 10.0, Scale::Density, &mut state);
-                curve.push(self.portrait.states.map(|index| state[index]));
+                curve.push(self.shown(&state));
                 let here = self.position(curve[curve.len() - 1]);
+                let angle = (here[1] - last[1]).atan2(here[0] - last[0]) / std::f64::consts::TAU;
+                if distance(&here, &last) > 1e-9 {
+                    turns += heading.replace(angle).map_or(0.0, |before| angle - before - (angle - before).round());
+                }
                 let stride = distance(
                     &std::mem::replace(&mut last, here).map(|share| share.clamp(0.0, 1.0)),
                     &here.map(|share| share.clamp(0.0, 1.0)),
@@ -195,7 +225,8 @@ impl<'s, 'a> Streams<'s, 'a> {
                 );
                 let has_strayed = here.iter().any(|share| *share > 3.0) || (keeps_apart && cell(here).is_none());
                 if has_strayed
-                    || length > if keeps_apart { 2.2 } else { 3.5 }
+                    || length > most_length
+                    || f64::abs(turns) > most_turns
                     || (keeps_apart && crowded > 0.05)
                     || !self.is_on_plane(&state)
                 {
@@ -208,7 +239,7 @@ impl<'s, 'a> Streams<'s, 'a> {
 
     /// Backwards in time an attracting plane repels, and rounding soon carries a trajectory off it.
     fn is_on_plane(&self, state: &[f64]) -> bool {
-        let expected = self.plane.state(self.groundwork.explorer.model(), self.plane.axes.map(|axis| state[axis]));
+        let expected = self.completed(self.shown(state));
         expected.is_some_and(|expected| crate::analysis::equilibria::same_state(&expected, state, 1e-2))
     }
 }

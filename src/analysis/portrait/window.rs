@@ -3,7 +3,6 @@
 use crate::analysis::range::Range;
 
 /// The values of one state that a portrait should show.
-#[derive(Default)]
 pub struct Features {
     /// Equilibria, and the start.
     pub points: Vec<f64>,
@@ -13,6 +12,10 @@ pub struct Features {
     pub swings: Vec<f64>,
     /// Along the trajectory from the start.
     pub path: Vec<f64>,
+    /// Whether that trajectory may never come back.
+    pub escapes: bool,
+    /// Whether a species' linear axis must start at 0, however far from that the features lie.
+    pub needs_zero: bool,
 }
 
 impl Features {
@@ -31,14 +34,19 @@ impl Features {
         }
         let high = if high > 0.0 { high } else { most(&self.path).max(1.0) };
         // A trajectory that escapes must not shrink all else to a dot.
-        let top = high.max(most(&self.path).min(4.0 * high));
-        if wants_logarithm.unwrap_or(least(&self.inner) < high / 16.0 || least(&self.swings) < high / 300.0) {
+        let top = high.max(most(&self.path).min(if self.escapes { 4.0 * high } else { f64::MAX }));
+        if wants_logarithm.unwrap_or(least(&self.inner) < top / 16.0 || least(&self.swings) < high / 300.0) {
             let bottom = (low.min(high) / 4.0).min(least(&self.path).max(low.min(high) / 100.0));
             return Range {
                 from: bottom.max(1e-300),
                 to: (2.0 * top).max(high.max(most(&self.path).min(1e3 * high)) * 1.5),
                 is_logarithmic: true,
             };
+        }
+        let bottom = [&self.points, &self.swings, &self.path].into_iter().flatten().copied().fold(top, f64::min);
+        if !self.needs_zero && bottom < top {
+            let margin = 0.08 * (top - bottom);
+            return Range::linear(if bottom < 0.3 * top { 0.0 } else { bottom - margin }, top + margin);
         }
         Range::linear(0.0, (1.15 * top).max(1.5 * most(&self.inner)))
     }

@@ -1,7 +1,31 @@
 //! Where an axis has its ticks, and how they are written.
 
-use super::Axis;
+use super::{Axis, Mark, Panel};
 use crate::report::words;
+
+/// The share of a log axis that lies between its 0 and the break in it.
+pub(super) const BREAK: f64 = 0.03;
+
+impl Panel {
+    /// Whether a log axis has something absent to show on its edge.
+    pub(super) fn is_broken(&self, axis: usize) -> bool {
+        self.axes[axis].range.is_logarithmic
+            && self.layers.iter().any(|layer| match &layer.mark {
+                Mark::Line { points, .. } | Mark::Points(points, _) => points.iter().any(|point| point[axis] == 0.0),
+                _ => false,
+            })
+    }
+
+    /// About `count` round values, each as its position and its text.
+    pub(super) fn ticks(&self, axis: usize, count: usize) -> Vec<(f64, String)> {
+        let mut ticks = self.axes[axis].ticks(count);
+        if self.is_broken(axis) {
+            ticks.retain(|(position, _)| *position > 3.0 * BREAK);
+            ticks.insert(0, (0.0, "0".into()));
+        }
+        ticks
+    }
+}
 
 impl Axis {
     /// From 0 to 1. On a log axis, an absent species is drawn on the edge.
@@ -9,8 +33,7 @@ impl Axis {
         if value == 0.0 && self.range.is_logarithmic { 0.0 } else { self.range.position(value).clamp(-20.0, 20.0) }
     }
 
-    /// About `count` round values, each as its position and its text.
-    pub(super) fn ticks(&self, count: usize) -> Vec<(f64, String)> {
+    fn ticks(&self, count: usize) -> Vec<(f64, String)> {
         let (from, to) = (self.range.from, self.range.to);
         let decimal = |digits: f64, power: f64| format!("{digits}e{power}").parse().unwrap_or(f64::NAN);
         let values: Vec<f64> = if self.range.is_logarithmic && to > 4.0 * from {

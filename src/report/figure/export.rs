@@ -7,8 +7,8 @@ use resvg::{tiny_skia, usvg};
 
 use super::Figure;
 
-/// Pixels of a PNG to each of the SVG's: about 240 to the inch.
-const SHARPNESS: f32 = 2.5;
+/// Pixels of a PNG to each of the SVG's: about 300 to the inch.
+const SHARPNESS: f32 = 3.0;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Format {
@@ -29,7 +29,7 @@ impl Format {
 
 impl Figure {
     pub fn to_bytes(&self, format: Format) -> Result<Vec<u8>, String> {
-        let svg = self.to_svg("figure");
+        let svg = self.to_svg("figure", if self.columns > 1 { 680.0 } else { 560.0 });
         if format == Format::Svg {
             return Ok(svg.into_bytes());
         }

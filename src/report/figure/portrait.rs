@@ -1,6 +1,6 @@
 //! Phase portraits, phase lines and cobwebs.
 
-use super::{Axis, Colour, Dash, Figure, Layer, Mark, Symbol, state_label, title};
+use super::{Axis, Colour, Dash, Figure, Layer, Mark, Symbol, title};
 use crate::analysis::portrait::{Portrait, View};
 use crate::analysis::stability::{Shape, Stability};
 use crate::analysis::survey::Kind;
@@ -42,11 +42,16 @@ pub fn draw(model: &Model, portrait: &Portrait) -> Figure {
     );
     let is_scattered = model.is_map() && *view != View::Cobweb;
     if is_scattered {
+        // A few scattered points show nothing until they are joined in order.
+        let is_sparse = portrait.own.len() <= 300;
+        layers.extend(
+            is_sparse.then(|| Layer::line(portrait.own.clone(), Colour::GREEN, 0.7, Dash::Solid).with_arrows()),
+        );
         layers.push(
             Layer::points(portrait.own.clone(), Colour::GREEN, Symbol::Speck).meaning("generations from the start"),
         );
     } else if !portrait.own.is_empty() {
-        let width = if portrait.own.len() > 15_000 { 0.6 } else { 1.3 };
+        let width = if portrait.own.len() > 5000 && *view == View::Projection { 0.6 } else { 1.3 };
         layers.push(
             Layer::line(portrait.own.clone(), Colour::GREEN, width, Dash::Solid)
                 .with_arrows()
@@ -85,7 +90,7 @@ pub fn draw(model: &Model, portrait: &Portrait) -> Figure {
         View::Line => axes[1].label = format!("rate of change, {name}′"),
         View::Cobweb => axes[1].label = format!("next {name}"),
         View::Lagged(delay) => axes[1].label = format!("{name}(t − {})", words::number(*delay)),
-        _ => axes[1].label = state_label(model, states[1]),
+        _ => {}
     }
     let remark = match view {
         View::Plane { is_invariant_plane: true } => "in the invariant plane",
@@ -129,6 +134,7 @@ fn basins(model: &Model, portrait: &Portrait) -> Vec<Layer> {
     let mut layers = Vec::new();
     for (place, outcome) in portrait.outcomes.iter().enumerate() {
         let detail = match outcome.kind {
+            _ if outcome.is_one_of_many || outcome.kind == Kind::NeutralCycles => String::new(),
             Kind::Equilibrium => format!(" at {}", words::state(model, &model.to_densities(&outcome.low))),
             _ => outcome.period.map(|period| format!(" of period {}", words::number(period))).unwrap_or_default(),
         };

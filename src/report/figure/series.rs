@@ -40,7 +40,7 @@ pub fn over_time(
             layers.push(if is_named { line.meaning(&names[index]) } else { line });
             layers.extend(
                 (model.is_map() && end <= 80.0 && !is_one_panel)
-                    .then(|| Layer::points(series.curves[index].clone(), colour, Symbol::Disc)),
+                    .then(|| Layer::points(series.curves[index].clone(), colour, Symbol::Speck)),
             );
         }
         let mut range = holding(shown.iter().flat_map(|&index| values(index)), is_logarithmic);

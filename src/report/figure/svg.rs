@@ -2,10 +2,10 @@
 
 mod layers;
 
+use super::axis::BREAK;
 use super::export::text_width;
 use super::{Colour, Figure, Layer, Mark, Panel};
 
-const WIDTH: f64 = 680.0;
 const MARGIN: f64 = 16.0;
 const TEXT: f64 = 13.0;
 const SMALL: f64 = 11.5;
@@ -59,15 +59,16 @@ impl Frame {
 
 impl Figure {
     /// `id` keeps its clipping paths apart from those of other figures on one web page.
-    pub fn to_svg(&self, id: &str) -> String {
+    /// Text has one size, so a smaller `full_width` makes it larger once the figure is scaled to fit.
+    pub fn to_svg(&self, id: &str, full_width: f64) -> String {
         let (mut page, mut y) = (Page::default(), MARGIN);
-        for line in wrapped(&self.title, 16.0, WIDTH - 2.0 * MARGIN).iter().take(3) {
-            page.text([WIDTH / 2.0, y + 13.0], line, 16.0, "middle", "");
+        for line in wrapped(&self.title, 15.0, full_width - 2.0 * MARGIN).iter().take(3) {
+            page.text([full_width / 2.0, y + 13.0], line, 15.0, "middle", "");
             y += 22.0;
         }
-        let ticks = self.panels.iter().flat_map(|panel| panel.axes[1].ticks(6));
+        let ticks = self.panels.iter().flat_map(|panel| (3..=6).flat_map(|count| panel.ticks(1, count)));
         let gutter = 34.0 + ticks.map(|(_, text)| text_width(&text, SMALL)).fold(10.0, f64::max);
-        let width = (WIDTH - 2.0 * MARGIN - 8.0) / self.columns as f64 - gutter - 6.0;
+        let width = (full_width - 2.0 * MARGIN - 8.0) / self.columns as f64 - gutter - 6.0;
         for (row, panels) in self.panels.chunks(self.columns).enumerate() {
             y += if panels[0].heading.is_some() { 24.0 } else { 8.0 };
             let is_last = self.columns > 1 || row + 1 == self.panels.len();
@@ -82,11 +83,11 @@ impl Figure {
             }
             y += width * self.aspect + if is_last { 46.0 } else { 20.0 };
         }
-        let height = (page.legend(&self.legend(), y + 4.0) + MARGIN - 6.0).ceil();
+        let height = (page.legend(&self.legend(), y + 4.0, full_width) + MARGIN - 6.0).ceil();
         format!(
-            "<svg xmlns=\"http://www.w3.org/2000/svg\" width=\"{WIDTH}\" height=\"{height}\" viewBox=\"0 0 {WIDTH} {height}\" role=\"img\" \
+            "<svg xmlns=\"http://www.w3.org/2000/svg\" width=\"{full_width}\" height=\"{height}\" viewBox=\"0 0 {full_width} {height}\" role=\"img\" \
              font-family=\"DejaVu Sans, Verdana, sans-serif\" fill=\"{}\" stroke-linejoin=\"round\">\n<title>{}</title>\n\
-             <rect width=\"{WIDTH}\" height=\"{height}\" fill=\"#fff\"/>\n{}</svg>\n",
+             <rect width=\"{full_width}\" height=\"{height}\" fill=\"#fff\"/>\n{}</svg>\n",
             Colour::INK,
             escaped(&self.title),
             page.body
@@ -113,15 +114,19 @@ impl Page {
             panel.layers.iter().partition(|layer| matches!(layer.mark, Mark::Cells { .. }));
         below.iter().for_each(|layer| self.layer(layer, panel, frame));
         let mut strokes = String::new();
-        for (position, text) in panel.axes[0].ticks((frame.width / 85.0) as usize + 1) {
+        for (position, text) in panel.ticks(0, (frame.width / 75.0) as usize + 1) {
             let [x, _] = frame.place([position, 0.0]);
             strokes += &format!("M{x:.1} {bottom:.1}v5");
             self.text([x, bottom + 18.0], &text, SMALL, "middle", "");
         }
-        for (position, text) in panel.axes[1].ticks(((frame.height / 60.0) as usize + 1).clamp(3, 6)) {
+        for (position, text) in panel.ticks(1, ((frame.height / 55.0) as usize + 1).clamp(3, 6)) {
             let [_, y] = frame.place([0.0, position]);
             strokes += &format!("M{:.1} {y:.1}h-5", frame.left);
-            self.text([frame.left - 8.0, y + 4.0], &text, SMALL, "end", "");
+            self.text([frame.left - 9.0, y + 4.0], &text, SMALL, "end", "");
+        }
+        for axis in (0..2).filter(|&axis| panel.is_broken(axis)) {
+            let [x, y] = frame.place([[BREAK, 0.0], [0.0, BREAK]][axis]);
+            strokes += &format!("M{x:.1} {y:.1}{}", ["m-3 4 3-8m0 8 3-8", "m-4 3 8-3m-8 0 8-3"][axis]);
         }
         self.add(&format!(
             r##"<path d="{strokes}" stroke="#555"/><rect {} fill="none" stroke="#555"/>"##,
@@ -160,8 +165,8 @@ impl Page {
     }
 
     /// Entries flow along rows. Gives the height reached.
-    fn legend(&mut self, entries: &[(&Layer, &str)], top: f64) -> f64 {
-        let (left, right, mut y) = (MARGIN + 12.0, WIDTH - MARGIN, top);
+    fn legend(&mut self, entries: &[(&Layer, &str)], top: f64, full_width: f64) -> f64 {
+        let (left, right, mut y) = (MARGIN + 12.0, full_width - MARGIN, top);
         let mut x = left;
         for (layer, meaning) in entries.iter().take(24) {
             let indent = if matches!(layer.mark, Mark::Points(..)) { 17.0 } else { 32.0 };

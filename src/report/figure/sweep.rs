@@ -1,7 +1,8 @@
 //! Sweeps: curves along one constant, maps over two, and slices of maps for a third.
 
-use super::{Axis, Colour, Figure, Layer, Mark, Panel, holding, regime_words, title};
-use crate::analysis::range::{Grid, Range};
+use super::{Axis, Colour, Dash, Figure, Layer, Mark, Panel, holding, regime_words, title};
+use crate::analysis::range::Grid;
+use crate::analysis::span::round_up;
 use crate::analysis::survey::Regime;
 use crate::model::Model;
 use crate::report::words;
@@ -44,9 +45,12 @@ pub fn maps(model: &Model, axes: [Axis; 2], headings: Vec<String>, layers: Vec<V
 pub fn bands(name: &str, maps: &[Grid<f64>]) -> Vec<Vec<Layer>> {
     let finite = maps.iter().flat_map(|map| &map.cells).copied().filter(|value| value.is_finite());
     let (low, high) = finite.fold((f64::MAX, f64::MIN), |(low, high), value| (low.min(value), high.max(value)));
-    let (range, count) = (Range::linear(low, high), if high > low { SHADES.len() } else { 1 });
-    let band = |value: f64| value.is_finite().then(|| ((range.position(value) * count as f64) as usize).min(count - 1));
-    let edge = |index: usize| words::digits(range.value(index as f64 / count as f64), 3);
+    // Bands have round edges. The lowest may start up to a step early, which takes one shade more.
+    let step = round_up(if high > low { (high - low) / (SHADES.len() - 1) as f64 } else { 1.0 });
+    let first = (low / step).floor();
+    let count = (((high / step).ceil() - first) as usize).clamp(1, SHADES.len());
+    let band = |value: f64| value.is_finite().then(|| ((value / step - first) as usize).min(count - 1));
+    let edge = |index: usize| words::digits((first + index as f64) * step, 10);
     let layers = |map: &Grid<f64>| {
         let layer = |index: usize| Layer {
             mark: Mark::Cells {
@@ -54,8 +58,8 @@ pub fn bands(name: &str, maps: &[Grid<f64>]) -> Vec<Vec<Layer>> {
                 filled: map.cells.iter().map(|&value| band(value) == Some(index)).collect(),
                 tag: None,
             },
-            colour: Colour(SHADES[index]),
-            meaning: Some(format!("{name} {} to {}", edge(index), edge(index + 1))),
+            colour: Colour(SHADES[index * (SHADES.len() - 1) / (count - 1).max(1)]),
+            meaning: Some(format!("{name}: {} to {}", edge(index), edge(index + 1))),
         };
         (0..count).map(layer).collect()
     };
@@ -70,11 +74,18 @@ pub fn curves(model: &Model, across: &Axis, values: &[f64], groups: &[(String, V
                 values.iter().zip(column).map(|(&x, &y)| [x, y]).collect(),
                 Colour::of_curve(index).0,
                 1.8,
-                super::Dash::Solid,
+                Dash::Solid,
             )
         };
         let up = Axis { label: label.clone(), range: holding(columns.iter().flatten().copied(), false) };
-        Panel { heading: None, axes: [across.clone(), up], layers: columns.iter().map(line).collect() }
+        let zero = vec![[across.range.from, 0.0], [across.range.to, 0.0]];
+        let zero = (up.range.from < 0.0).then(|| Layer::line(zero, Colour::GREY, 0.8, Dash::Solid));
+        let heading = (!columns.iter().flatten().any(|value| value.is_finite())).then(|| "no value is finite".into());
+        Panel {
+            heading,
+            axes: [across.clone(), up],
+            layers: zero.into_iter().chain(columns.iter().map(line)).collect(),
+        }
     };
     let panels: Vec<_> = groups.iter().take(4).enumerate().map(panel).collect();
     Figure { title: title(model), aspect: [0.6, 0.36, 0.28, 0.24][panels.len() - 1], panels, columns: 1 }

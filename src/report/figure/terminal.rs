@@ -4,6 +4,9 @@ use unicode_width::UnicodeWidthStr;
 
 use super::{Colour, Dash, Figure, Layer, Mark, Panel, Symbol};
 
+/// In dots along a curve.
+const LETTER_SPACING: f64 = 70.0;
+
 #[derive(Clone, Copy, Default)]
 struct Cell {
     dots: u8,
@@ -26,17 +29,27 @@ impl Figure {
         };
         let (panel, rows) =
             (&self.panels[0], height.saturating_sub(10).clamp(8, if self.aspect > 0.7 { 26 } else { 18 }));
-        let ticks = panel.axes[1].ticks(rows / 4 + 1);
+        let ticks = panel.ticks(1, rows / 4 + 1);
         let gutter = ticks.iter().map(|(_, text)| text.width()).max().unwrap_or(0) + 1;
         let columns = width.clamp(30, 110).saturating_sub(gutter + 3).max(10);
         let mut canvas = Canvas { columns, rows, cells: vec![Cell::default(); columns * rows] };
-        // Faint lines would only blur what little can be shown.
+        // Shading and unexplained trajectories would only blur what little can be shown.
         let is_drawn = |layer: &Layer| {
-            layer.colour != Colour::FAINT
-                && !matches!(layer.mark, Mark::Cells { .. } | Mark::Directions(_))
-                && (layer.colour != Colour::GREY || panel.layers.len() < 4 || layer.meaning.is_some())
+            !matches!(layer.mark, Mark::Cells { .. }) && (layer.colour != Colour::GREY || layer.meaning.is_some())
         };
-        panel.layers.iter().filter(|layer| is_drawn(layer)).for_each(|layer| canvas.draw(layer, panel, has_colour));
+        let legend: Vec<_> = self.legend().into_iter().filter(|(layer, _)| is_drawn(layer)).take(12).collect();
+        let curves: Vec<_> = legend.iter().filter(|(layer, _)| matches!(layer.mark, Mark::Line { .. })).collect();
+        // Without colour, a letter on each curve tells it from the others.
+        let letter = |layer: &Layer| {
+            let place = curves.iter().position(|(_, meaning)| Some(*meaning) == layer.meaning.as_deref());
+            ('a'..).nth(place.filter(|_| !has_colour && curves.len() > 1)?)
+        };
+        let (directions, others): (Vec<_>, Vec<_>) = panel
+            .layers
+            .iter()
+            .filter(|layer| is_drawn(layer))
+            .partition(|layer| matches!(layer.mark, Mark::Directions(_)));
+        others.into_iter().chain(directions).for_each(|layer| canvas.draw(layer, panel, letter(layer)));
         let mut lines = vec![format!("{:gutter$}{}", "", panel.axes[1].label)];
         for (row, cells) in canvas.cells.chunks(columns).enumerate().rev() {
             let tick = ticks.iter().find(|(position, _)| index(*position, rows) == Some(row));
@@ -53,8 +66,8 @@ impl Figure {
             ));
         }
         let (mut rule, mut numbers) = (vec!['─'; columns], String::new());
-        for (column, text) in panel.axes[0]
-            .ticks(columns / 14 + 1)
+        for (column, text) in panel
+            .ticks(0, columns / 14 + 1)
             .into_iter()
             .filter_map(|(position, text)| Some((index(position, columns)?, text)))
         {
@@ -72,14 +85,14 @@ impl Figure {
             format!("{:>1$}", panel.axes[0].label, gutter + columns),
         ]);
         let mut used = usize::MAX / 2;
-        for (layer, meaning) in self.legend().into_iter().filter(|(layer, _)| is_drawn(layer)).take(12) {
+        for &(layer, meaning) in &legend {
             if used + meaning.width() + 6 > gutter + columns {
                 lines.push(String::new());
                 used = 0;
             }
             used += meaning.width() + 6;
             let last = lines.len() - 1;
-            lines[last] += &format!("  {} {meaning}", paint(Some(layer.colour), &sample(layer, has_colour)));
+            lines[last] += &format!("  {} {meaning}", paint(Some(layer.colour), &sample(layer, letter(layer))));
         }
         lines.join("\n") + "\n"
     }
@@ -89,16 +102,11 @@ fn index(position: f64, count: usize) -> Option<usize> {
     (-1e-6..=1.0 + 1e-6).contains(&position).then(|| ((position * count as f64) as usize).min(count - 1))
 }
 
-/// Where colour tells curves apart, only the dashes that mean "unstable" are kept.
-fn is_broken(dash: Dash, has_colour: bool) -> bool {
-    dash == Dash::Dashed || (dash != Dash::Solid && !has_colour)
-}
-
-fn sample(layer: &Layer, has_colour: bool) -> String {
+fn sample(layer: &Layer, letter: Option<char>) -> String {
     match layer.mark {
         Mark::Points(_, symbol) => glyph(symbol).to_string(),
-        Mark::Line { dash, .. } if is_broken(dash, has_colour) => "⠂⠐⠀".into(),
-        _ => "⠒⠒⠒".into(),
+        Mark::Line { dash: Dash::Dashed, .. } => format!("⠂{}⠐", letter.unwrap_or('⠂')),
+        _ => format!("⠒{}⠒", letter.unwrap_or('⠒')),
     }
 }
 
@@ -125,22 +133,32 @@ fn ansi(colour: Colour) -> Option<u8> {
         (Colour::ORANGE, 33),
         (Colour::SKY, 36),
         (Colour::GREY, 90),
+        (Colour::FAINT, 90),
     ];
     known.into_iter().find(|(own, _)| *own == colour).map(|(_, code)| code)
 }
 
 impl Canvas {
-    fn draw(&mut self, layer: &Layer, panel: &Panel, has_colour: bool) {
+    fn draw(&mut self, layer: &Layer, panel: &Panel, letter: Option<char>) {
         let place = |point: &[f64; 2]| [0, 1].map(|axis| panel.axes[axis].position(point[axis]));
         match &layer.mark {
             Mark::Line { points, dash, .. } => {
-                let mut travelled = 0.0;
+                let (mut travelled, mut next_letter) = (0.0, 10.0);
                 for [from, to] in points.windows(2).map(|pair| [place(&pair[0]), place(&pair[1])]) {
                     let length = (2.0 * self.columns as f64 * (to[0] - from[0]).abs())
                         .max(4.0 * self.rows as f64 * (to[1] - from[1]).abs());
                     for share in (0..=length.ceil() as usize).map(|step| step as f64 / length.ceil().max(1.0)) {
-                        if !is_broken(*dash, has_colour) || (travelled + share * length) % 3.0 < 0.6 {
-                            self.dot([0, 1].map(|axis| from[axis] + share * (to[axis] - from[axis])), layer.colour);
+                        let (spot, along) = (
+                            [0, 1].map(|axis| from[axis] + share * (to[axis] - from[axis])),
+                            travelled + share * length,
+                        );
+                        // Of all dashes, only those that mean "unstable" are kept.
+                        if *dash != Dash::Dashed || along % 3.0 < 0.6 {
+                            self.dot(spot, layer.colour);
+                        }
+                        if let Some(letter) = letter.filter(|_| along >= next_letter) {
+                            self.write(spot, letter, layer.colour);
+                            next_letter = along + LETTER_SPACING;
                         }
                     }
                     travelled += if length.is_nan() { 0.0 } else { length };
@@ -148,16 +166,36 @@ impl Canvas {
             }
             Mark::Points(points, Symbol::Speck) => points.iter().for_each(|point| self.dot(place(point), layer.colour)),
             Mark::Points(points, symbol) => {
-                for (column, row) in points
-                    .iter()
-                    .map(place)
-                    .filter_map(|[across, up]| index(across, self.columns).zip(index(up, self.rows)))
-                {
-                    self.cells[row * self.columns + column] =
-                        Cell { dots: 0, letter: Some(glyph(*symbol)), colour: Some(layer.colour) };
-                }
+                points.iter().for_each(|point| self.write(place(point), glyph(*symbol), layer.colour))
             }
+            Mark::Directions(directions) => self.arrows(directions, layer.colour),
             _ => {}
+        }
+    }
+
+    /// In cells that are still empty; a whole field of them is thinned.
+    fn arrows(&mut self, directions: &[([f64; 2], [f64; 2])], colour: Colour) {
+        let (spacing, mut drawn) = (if directions.len() > 50 { 0.15 } else { 0.0 }, Vec::new());
+        for &(spot, [across, up]) in directions {
+            let is_clear =
+                drawn.iter().all(|other: &[f64; 2]| (0..2).any(|axis| (other[axis] - spot[axis]).abs() > spacing));
+            if is_clear && self.cell(spot).is_some_and(|cell| cell.colour.is_none()) {
+                // A character is twice as high as it is wide.
+                let angle = (2.0 * up * self.rows as f64).atan2(across * self.columns as f64);
+                let eighth = (angle / std::f64::consts::FRAC_PI_4).round().rem_euclid(8.0) as usize;
+                self.write(spot, ['→', '↗', '↑', '↖', '←', '↙', '↓', '↘'][eighth], colour);
+                drawn.push(spot);
+            }
+        }
+    }
+
+    fn cell(&mut self, [across, up]: [f64; 2]) -> Option<&mut Cell> {
+        Some(&mut self.cells[index(up, self.rows)? * self.columns + index(across, self.columns)?])
+    }
+
+    fn write(&mut self, spot: [f64; 2], letter: char, colour: Colour) {
+        if let Some(cell) = self.cell(spot) {
+            *cell = Cell { dots: 0, letter: Some(letter), colour: Some(colour) };
         }
     }
 

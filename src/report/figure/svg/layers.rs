@@ -30,7 +30,12 @@ impl Page {
                     .into_iter()
                     .filter(|&[x, y]| frame.holds([x, y], -0.5) && seen.insert(((2.0 * x) as i32, (2.0 * y) as i32)));
                 let specks: String = fresh.map(|[x, y]| format!("M{x:.1} {y:.1}h.01")).collect();
-                let size = if points.len() > 3000 { 0.9 } else { 2.2 };
+                let size = match seen.len() {
+                    ..=100 => 5.0,
+                    101..=1000 => 2.6,
+                    1001..=8000 => 1.7,
+                    _ => 1.15,
+                };
                 self.add(&format!(
                     r#"<path d="{specks}" stroke="{}" stroke-width="{size}" stroke-linecap="round"/>"#,
                     layer.colour
@@ -103,10 +108,12 @@ impl Page {
         let (mut next, mut travelled, mut heads) = ((0.45 * total).clamp(14.0, 0.3 * ARROW_SPACING), 0.0, Vec::new());
         for segment @ [a, b] in segments {
             travelled += length(segment);
-            if travelled >= next && heads.len() < 5 && heads.iter().all(|&head| length([head, b]) > 45.0) {
+            // Halfway, since a long segment may end in a corner.
+            let middle = [0, 1].map(|axis| a[axis].midpoint(b[axis]));
+            if travelled >= next && heads.len() < 5 && heads.iter().all(|&head| length([head, middle]) > 45.0) {
                 let (angle, size) = ((b[1] - a[1]).atan2(b[0] - a[0]).to_degrees(), 0.75 + 0.22 * width);
-                self.add(&format!(r#"<path d="M5 0-5-3.8-3 0-5 3.8z" transform="translate({:.1} {:.1})rotate({angle:.0})scale({size:.2})" fill="{colour}"/>"#, b[0], b[1]));
-                heads.push(b);
+                self.add(&format!(r#"<path d="M5 0-5-3.8-3 0-5 3.8z" transform="translate({:.1} {:.1})rotate({angle:.0})scale({size:.2})" fill="{colour}"/>"#, middle[0], middle[1]));
+                heads.push(middle);
                 next = travelled + ARROW_SPACING;
             }
         }
@@ -114,17 +121,18 @@ impl Page {
 
     fn symbol(&mut self, [x, y]: [f64; 2], symbol: Symbol, colour: Colour) {
         const CIRCLE: &str = "M-5 0a5 5 0 1 0 10 0a5 5 0 1 0-10 0";
+        const DOT: &str = "M-1.8 0a1.8 1.8 0 1 0 3.6 0a1.8 1.8 0 1 0-3.6 0";
         const SQUARE: &str = "M-4-4h8v8h-8z";
         let (outer, inner) = match symbol {
             Symbol::Disc => (CIRCLE, CIRCLE),
             Symbol::Ring => (CIRCLE, ""),
             Symbol::HalfDisc => (CIRCLE, "M0-5a5 5 0 0 0 0 10z"),
-            Symbol::Target => (CIRCLE, "M-1.8 0a1.8 1.8 0 1 0 3.6 0a1.8 1.8 0 1 0-3.6 0"),
+            Symbol::Target => (CIRCLE, DOT),
             Symbol::Square => (SQUARE, SQUARE),
             Symbol::OpenSquare => (SQUARE, ""),
             Symbol::Diamond => ("M0-5.5 5.5 0 0 5.5-5.5 0z", ""),
             Symbol::Triangle => ("M0-5 5 4h-10z", "M0-5 5 4h-10z"),
-            Symbol::Speck => ("M0 0h.5v.5h-.5z", ""),
+            Symbol::Speck => (DOT, DOT),
         };
         let filling = if inner.is_empty() { String::new() } else { format!(r#"<path d="{inner}" fill="{colour}"/>"#) };
         self.add(&format!(r##"<g transform="translate({x:.1} {y:.1})"><path d="{outer}" fill="#fff" stroke="{colour}" stroke-width="1.4"/>{filling}</g>"##));
@@ -149,13 +157,13 @@ impl Page {
                 Mark::Label(point, text) => {
                     let ([x, y], reach) = (placed(panel, frame, &[*point])[0], text_width(text, SMALL) / 2.0 + 9.0);
                     let around =
-                        |step: u8| (f64::from(step) * std::f64::consts::TAU / 12.0, 1.0 + 0.8 * f64::from(step / 12));
+                        |step: u8| (f64::from(step) * std::f64::consts::TAU / 12.0, 9.0 * f64::from(step / 13));
                     (
                         text,
                         (1..=24)
                             .map(around)
                             .filter(|_| frame.holds([x, y], -0.5))
-                            .map(|(angle, far)| [x + far * reach * angle.cos(), y - far * 16.0 * angle.sin()])
+                            .map(|(angle, far)| [x + (reach + far) * angle.cos(), y - (16.0 + far) * angle.sin()])
                             .collect(),
                     )
                 }
