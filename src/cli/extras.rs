@@ -9,13 +9,19 @@ use crate::syntax::{Diagnostic, Source, did_you_mean};
 
 pub fn examples(name: Option<&str>, console: &mut Console) -> Result<(), Fault> {
     let Some(name) = name.map(|name| name.trim_end_matches(".ppm")) else {
+        let width = library::EXAMPLES.iter().map(|(name, _)| name.len() + 2).max().unwrap_or(0);
         for (name, text) in library::EXAMPLES {
-            writeln!(console.out, "{name:26}{}", Draft::read(&Source::new(name, text)).title().unwrap_or_default())?;
+            writeln!(
+                console.out,
+                "{name:width$}{}",
+                Draft::read(&Source::new(name, text)).title().unwrap_or_default()
+            )?;
         }
-        return Ok(writeln!(
-            console.out,
-            "\n`ppm examples NAME` prints one, and any command takes a name in place of a file."
-        )?);
+        let advice = match console.is_conversation {
+            true => "`load NAME` takes one up, and `examples NAME` prints it.",
+            false => "`ppm examples NAME` prints one; any command takes its name in place of a file.",
+        };
+        return Ok(writeln!(console.out, "\n{advice}")?);
     };
     let source = library::example(name).ok_or_else(|| {
         let names = library::EXAMPLES.iter().map(|(name, _)| *name);

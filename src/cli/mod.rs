@@ -11,6 +11,7 @@ use clap::{CommandFactory, Parser, Subcommand};
 use crate::model::{Draft, library};
 use crate::runner::{self, Command, Console, Fault};
 use crate::syntax::{Source, did_you_mean};
+pub use extras::examples;
 
 /// A small language for predator-prey and other population models
 #[derive(Parser)]

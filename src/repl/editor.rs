@@ -9,11 +9,11 @@ use rustyline::history::FileHistory;
 use rustyline::validate::{ValidationContext, ValidationResult, Validator};
 use rustyline::{ColorMode, CompletionType, Config, Context};
 
-use super::session::{OWN_WORDS, is_own_word};
+use super::session::{is_own_word, opening_words};
 use crate::model::{BUILT_IN, library};
 use crate::runner::{definition, option_word};
 use crate::symbolic::FUNCTIONS;
-use crate::syntax::{COMMANDS, KEYWORDS, RESERVED, Token, awaits_more, tokens};
+use crate::syntax::{RESERVED, Token, awaits_more, tokens};
 
 pub type Editor = rustyline::Editor<Helper, FileHistory>;
 
@@ -54,10 +54,6 @@ fn functions() -> impl Iterator<Item = &'static str> {
     library::terms().iter().map(|term| term.name.text.as_str()).chain(FUNCTIONS.map(|(name, _)| name)).chain(BUILT_IN)
 }
 
-fn opening_words() -> impl Iterator<Item = &'static str> {
-    COMMANDS.into_iter().chain(KEYWORDS).chain(OWN_WORDS)
-}
-
 /// The options of the command that a line starts with, and their fixed values.
 fn option_words(line: &str) -> Vec<String> {
     let (all, first) = (definition(), line.split_whitespace().next().unwrap_or_default().to_lowercase());
@@ -93,10 +89,9 @@ impl Completer for Helper {
                 );
                 return Ok((from, files));
             }
-            _ if before[..start].trim().is_empty() => {
+            _ if first == "help" || before[..start].trim().is_empty() => {
                 opening_words().chain(functions()).map(|word| -> &str { word }).chain(names).collect()
             }
-            "help" => opening_words().chain(functions()).map(|word| -> &str { word }).chain(names).collect(),
             _ if !options.is_empty() => options.iter().map(String::as_str).chain(names).collect(),
             _ => functions().map(|word| -> &str { word }).chain(names).collect(),
         };

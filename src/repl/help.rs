@@ -7,21 +7,26 @@ use crate::syntax::ast::Declaration;
 use crate::syntax::{COMMANDS, Diagnostic, KEYWORDS, did_you_mean};
 
 const OVERVIEW: &str = "\
-Write a model a statement at a time, in any order. Entering a name or an equation again replaces it.
-  species x = 1 \"prey\"      rate r = 1, m = 0.3      term eaten = c*holling2(x, a)*y
-  x' = logistic(x, r, K) - eaten                     next x = ricker(x, r)
-  K = 5 changes a value, and an expression such as 2*K prints its value at the start.
+Write a model a statement at a time, in any order:
+  species x = 1 \"prey\", y = 1 \"predator\"
+  rate r = 1, K = 4
+  term eaten = 2*holling2(x, 2)*y
+  x' = logistic(x, r, K) - eaten
+Entering a name or an equation again replaces it. `K = 5` changes a value, and
+an expression such as `2*K` prints its value at the start.
 
-Commands take their options without dashes, as in `simulate until 100 set K = 6`:
-  check  classify  equilibria  cycles  simulate  portrait  bifurcate  sweep  orbit
-  jacobian  nondim  invariants
+Commands take options without dashes, as in `simulate until 100 set K = 6`:
+  check  classify  equilibria  cycles  simulate  portrait  bifurcate  sweep
+  orbit  jacobian  nondim  invariants
 
 The prompt has its own:
-  show           the model as it stands      undo     take back the last change
-  load FILE      a model, or an example      reload   read that file again
-  save FILE      write the model             run      the loaded file's commands
-  help NAME      on a command, a statement, a term or a name; `help terms` lists the library
-  quit           or Ctrl-D. Ctrl-C stops a computation, and Tab completes a word.
+  show        the model as it stands    undo       take back the last change
+  load FILE   a model, or an example    reload     read that file again
+  save FILE   write the model           run        the loaded file's commands
+  examples    the built-in models       quit       or Ctrl-D
+  help NAME   on a command, a statement, a term or a name
+  help terms  the library of terms
+Ctrl-C stops a computation, and Tab completes a word.
 ";
 
 const STATEMENTS: [(&str, &str); 14] = [
@@ -58,7 +63,12 @@ pub fn about(topic: &str, draft: &Draft) -> Result<String, Diagnostic> {
     } else if let Some(command) = definition().find_subcommand(&lower) {
         Ok(options(command))
     } else {
-        let known = terms().map(|term| term.name.text.as_str()).chain(COMMANDS).chain(KEYWORDS).chain(draft.names());
+        let known = terms()
+            .map(|term| term.name.text.as_str())
+            .chain(COMMANDS)
+            .chain(KEYWORDS)
+            .chain(OWN_WORDS)
+            .chain(draft.names());
         Err(Diagnostic::error(format!("there is no help on `{topic}`"))
             .help("`help` alone lists the topics")
             .maybe_help(did_you_mean(topic, known)))
@@ -67,8 +77,22 @@ pub fn about(topic: &str, draft: &Draft) -> Result<String, Diagnostic> {
 
 fn declared(declaration: &Declaration) -> String {
     let value = declaration.value.as_ref().map(|value| format!(" = {}", declaration.source.slice(value.span)));
-    let description = declaration.description.as_ref().map(|text| format!("  {text}\n"));
+    let description = declaration.description.as_ref().map(|text| hanging("", 2, text));
     format!("{}{}\n{}", library::signature(declaration), value.unwrap_or_default(), description.unwrap_or_default())
+}
+
+/// `text` in lines that fit a narrow terminal and start at column `indent`, after `lead`.
+fn hanging(lead: &str, indent: usize, text: &str) -> String {
+    const WIDTH: usize = 79;
+    let mut lines = vec![format!("{lead:0$}", indent - 1)];
+    for word in text.split_whitespace() {
+        let used = lines[lines.len() - 1].chars().count();
+        if used + word.chars().count() >= WIDTH || (lines == [lead] && used >= indent - 1) {
+            lines.push(" ".repeat(indent - 1));
+        }
+        lines.last_mut().into_iter().for_each(|line| *line += &format!(" {word}"));
+    }
+    lines.join("\n") + "\n"
 }
 
 /// A command's options, as they are written at the prompt.
@@ -82,7 +106,7 @@ fn options(command: &clap::Command) -> String {
             choices.join("|")
         };
         let usage = if option.get_action().takes_values() { format!("{name} {value}") } else { name.into() };
-        Some((option.get_display_order(), format!("  {usage:26} {}\n", option.get_help()?)))
+        Some((option.get_display_order(), hanging(&format!("  {usage}"), 21, &option.get_help()?.to_string())))
     };
     let mut lines: Vec<_> = command.get_arguments().filter_map(line).collect();
     lines.sort_by_key(|(order, _)| *order);

@@ -1,6 +1,7 @@
 //! The prompt: reads statements and commands from a terminal or a pipe. Knows nothing of numerics.
 
 mod editor;
+mod faults;
 mod help;
 mod session;
 
@@ -50,6 +51,11 @@ fn converse(mut session: Session, console: &mut Console) -> Result<(), Fault> {
         match session.enter(&entry, console, &mut confirm) {
             Ok(Reply::Quit) => return Ok(()),
             Ok(Reply::Continue) => {}
+            Err(fault) if interrupt::requested() => {
+                // The terminal has echoed ^C, and stayed on that line.
+                console.tell("");
+                console.report_fault(&fault);
+            }
             Err(fault) => console.report_fault(&fault),
         }
     }

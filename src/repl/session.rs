@@ -2,14 +2,19 @@
 
 use std::path::{Path, PathBuf};
 
-use super::help;
+use super::{faults, help};
 use crate::model::Draft;
 use crate::report::words;
 use crate::runner::{self, Console, Fault};
 use crate::syntax::ast::{Assignment, Declaration, Role, Statement, StatementKind};
-use crate::syntax::{Diagnostic, closest, parse};
+use crate::syntax::{COMMANDS, Diagnostic, KEYWORDS, Token, closest, parse, tokens};
 
-pub const OWN_WORDS: [&str; 9] = ["help", "show", "undo", "load", "reload", "save", "run", "quit", "exit"];
+pub const OWN_WORDS: [&str; 10] = ["help", "examples", "show", "undo", "load", "reload", "save", "run", "quit", "exit"];
+
+/// Every word that can start an entry.
+pub fn opening_words() -> impl Iterator<Item = &'static str> {
+    COMMANDS.into_iter().chain(KEYWORDS).chain(OWN_WORDS)
+}
 
 pub enum Reply {
     Continue,
@@ -51,6 +56,15 @@ impl Session {
         confirm: &mut dyn FnMut(&str) -> bool,
     ) -> Result<Reply, Fault> {
         self.entries += 1;
+        self.obey(entry, console, confirm).map_err(|fault| faults::for_prompt(fault, entry, &self.draft))
+    }
+
+    fn obey(
+        &mut self,
+        entry: &str,
+        console: &mut Console,
+        confirm: &mut dyn FnMut(&str) -> bool,
+    ) -> Result<Reply, Fault> {
         let unquoted = |text: &str| PathBuf::from(text.trim_matches(['"', '“', '”']));
         match own_word(entry) {
             Some(("quit" | "exit", _)) => return Ok(Reply::Quit),
@@ -58,6 +72,7 @@ impl Session {
             Some(("show", "")) if self.draft.to_string().is_empty() => writeln!(console.out, "There is no model yet.")?,
             Some(("show", "")) => write!(console.out, "{}", self.draft)?,
             Some(("show", name)) => write!(console.out, "{}", help::about(name, &self.draft)?)?,
+            Some(("examples", name)) => crate::cli::examples(Some(name).filter(|name| !name.is_empty()), console)?,
             Some(("undo", _)) => {
                 let (draft, entry) = self.earlier.pop().ok_or(Diagnostic::error("there is nothing to undo"))?;
                 self.draft = draft;
@@ -127,14 +142,30 @@ impl Session {
         Ok(())
     }
 
+    /// `a = 2, e = 0.5`, as it would stand after `set` or `param`.
+    fn listed_assignments(&self, entry: &str) -> Option<Vec<Statement>> {
+        let mut lines = entry.to_string();
+        for three in tokens(entry).collect::<Vec<_>>().windows(3) {
+            if let [(Token::Comma, comma), (Token::Name, _), (_, next)] = three
+                && &entry[next.start..next.end] == "="
+            {
+                lines.replace_range(comma.start..comma.end, "\n");
+            }
+        }
+        let parsed = parse(&super::source(&lines, self.entries));
+        let is_assignment = |statement: &Statement| matches!(statement.kind, StatementKind::Assignment(_));
+        (parsed.faults.is_empty() && parsed.statements.iter().all(is_assignment)).then_some(parsed.statements)
+    }
+
     /// Several lines pasted at once are taken as one change, up to each command among them.
     fn take_statements(&mut self, entry: &str, console: &mut Console) -> Result<(), Fault> {
         let parsed = parse(&super::source(entry, self.entries));
-        if !parsed.faults.is_empty() {
-            return Err(parsed.faults.into());
-        }
+        let statements = match parsed.faults.is_empty() {
+            true => parsed.statements,
+            false => self.listed_assignments(entry).ok_or(parsed.faults)?,
+        };
         let mut changed: Option<Draft> = None;
-        for statement in parsed.statements {
+        for statement in statements {
             if matches!(statement.kind, StatementKind::Command(_) | StatementKind::Expression(_)) {
                 changed.take().map_or(Ok(()), |draft| self.adopt(draft, entry))?;
             }
