@@ -22,7 +22,7 @@ pub fn for_prompt(fault: Fault, entry: &str, draft: &Draft) -> Fault {
     } else if names.len() > MAX_SEPARATE {
         faults.retain(|fault| undeclared(fault).is_none());
         let fault = Diagnostic::error(format!("these are not declared yet: {}", Vec::from_iter(names).join(", ")));
-        faults.push(fault.help("give each a value: `species x = 1` for a population, `r = 1` for a constant"));
+        faults.push(fault.help("write `species x = 1` for a population, and `r = 1` for a constant"));
     }
     Fault::Input(faults)
 }

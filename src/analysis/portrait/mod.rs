@@ -8,12 +8,17 @@ use super::check::{Groundwork, LongRun};
 use super::periodic::Cycle;
 use super::range::{Grid, Range};
 use super::stability::{Shape, Stability};
-use super::survey::{Attractor, Kind, Survey};
+use super::survey::{Attractor, Explorer, Kind, Survey};
 use super::{extremes, span};
 use crate::model::Model;
+use crate::solve::linear::largest;
 use crate::solve::{Options, System};
 use crate::symbolic::{self, Function};
+use streams::Streams;
 use window::Features;
+
+/// A trajectory that gets this many windows away is not followed further.
+const FAR: f64 = 3.5;
 
 pub type Curve = Vec<[f64; 2]>;
 
@@ -106,22 +111,21 @@ pub fn compose(
     let rests: Vec<_> = rests.filter(|rest| is_shown(&rest.state, rest.stability)).collect();
     let cycles = long_run.cycles.iter().filter(|cycle| is_shown(&model.to_densities(&cycle.high), cycle.stability));
     let cycles: Vec<_> = cycles.filter(|cycle| cycle.stability == Stability::Stable || !model.is_map()).collect();
-    let escapes = matches!(long_run.fate.kind, Kind::Unbounded | Kind::Undecided);
+    let scale = rests.iter().map(|rest| largest(&rest.state)).fold(largest(&model.start()), f64::max);
+    let escapes = matches!(long_run.fate.kind, Kind::Unbounded | Kind::Undecided)
+        || path.iter().any(|(_, point)| largest(point) > 1e9 * scale && scale > 0.0);
+    let keeps_swinging = matches!(long_run.fate.kind, Kind::NeutralCycles | Kind::Chaotic | Kind::QuasiPeriodic);
     let range = |state: usize| {
         let cycles = cycles.iter().flat_map(|cycle| [&cycle.low, &cycle.high]);
-        let attractors = long_run
-            .outcomes
-            .iter()
-            .filter(|outcome| matches!(outcome.kind, Kind::Chaotic | Kind::QuasiPeriodic))
-            .flat_map(|outcome| [&outcome.low, &outcome.high]);
-        let neutral = path.iter().map(|(_, point)| point[state]).filter(|_| long_run.fate.kind == Kind::NeutralCycles);
+        let late = path[path.len() / 2..].iter().map(|(_, point)| point[state]).filter(|_| keeps_swinging && !escapes);
         let features = Features {
             points: rests.iter().map(|rest| rest.state[state]).chain([model.start()[state]]).collect(),
             inner: rests.iter().filter(|rest| !rest.state.contains(&0.0)).map(|rest| rest.state[state]).collect(),
-            swings: cycles.chain(attractors).map(|point| model.to_densities(point)[state]).chain(neutral).collect(),
+            swings: cycles.map(|point| model.to_densities(point)[state]).chain(late).collect(),
             path: path.iter().map(|(_, point)| point[state]).collect(),
             escapes,
             needs_zero: !is_flattened,
+            is_confined: plane.is_some(),
         };
         request.range_of(state).unwrap_or_else(|| {
             let wants_logarithm = request.is_logarithmic.or((model.dimension() == 1).then_some(false));
@@ -156,10 +160,17 @@ pub fn compose(
     if escapes {
         portrait.end_own_at_escape();
     }
-    match view {
-        View::Plane { .. } => streams::Streams::new(groundwork, survey, plane.as_ref(), &mut portrait)
-            .draw(states.map(|state| request.range_of(state).is_none())),
-        View::Line | View::Cobweb => portrait.add_graph(model),
+    match (view, &groundwork.study) {
+        // The explorer pulls every start towards one level of a conserved sum, which the model itself does not.
+        (View::Plane { is_invariant_plane: false }, Ok((study, _)))
+            if explorer.linear.iter().any(|sum| sum.relaxation.is_none()) =>
+        {
+            Streams::new(&Explorer::new(&study.dynamics.model, &[], &[]), None, &mut portrait).draw()
+        }
+        (View::Plane { .. }, _) => Streams::new(explorer, plane.as_ref(), &mut portrait)
+            .divided(survey, states.map(|state| request.range_of(state).is_none()))
+            .draw(),
+        (View::Line | View::Cobweb, _) => portrait.add_graph(model),
         _ => {}
     }
     let lines = groundwork.study.iter().flat_map(|(_, rest)| &rest.continua).filter(|_| !is_reduced);
@@ -239,7 +250,7 @@ fn continuum(model: &Model, line: &super::study::Line, states: [usize; 2], range
 impl Portrait {
     /// What comes back from far outside the window only runs along its edges.
     fn end_own_at_escape(&mut self) {
-        let is_far = |point: &[f64; 2]| (0..2).any(|axis| self.ranges[axis].position(point[axis]) > 3.0);
+        let is_far = |point: &[f64; 2]| (0..2).any(|axis| self.ranges[axis].position(point[axis]) > FAR);
         if let Some(far) = self.own.iter().position(is_far).filter(|far| *far > 0) {
             self.own.truncate(far + 1);
         }

@@ -2,12 +2,12 @@
 //! each other (after Jobard and Lefer 1997, "Creating evenly-spaced streamlines of arbitrary density").
 
 use super::contour::zero_curves;
-use super::{Curve, Portrait};
-use crate::analysis::check::Groundwork;
+use super::{Curve, FAR, Portrait};
+
 use crate::analysis::dynamics::{Dynamics, Evaluator};
 use crate::analysis::newton::spread;
 use crate::analysis::range::Grid;
-use crate::analysis::survey::{Kind, Plane, Survey};
+use crate::analysis::survey::{Explorer, Kind, Plane, Survey};
 use crate::solve::linear::distance;
 use crate::solve::{Options, Scale, System};
 
@@ -15,33 +15,32 @@ use crate::solve::{Options, Scale, System};
 const ROOM: usize = 26;
 const ARROWS: usize = 15;
 
-pub struct Streams<'s, 'a> {
-    groundwork: &'s Groundwork,
-    survey: &'s mut Survey<'a>,
+pub struct Streams<'a> {
+    explorer: &'a Explorer,
     /// Gives the other states, if there are more than two.
-    plane: Option<&'s Plane>,
-    portrait: &'s mut Portrait,
+    plane: Option<&'a Plane>,
+    portrait: &'a mut Portrait,
     taken: Vec<bool>,
 }
 
-impl<'s, 'a> Streams<'s, 'a> {
-    pub fn new(
-        groundwork: &'s Groundwork,
-        survey: &'s mut Survey<'a>,
-        plane: Option<&'s Plane>,
-        portrait: &'s mut Portrait,
-    ) -> Self {
-        Self { groundwork, survey, plane, portrait, taken: vec![false; ROOM * ROOM] }
+impl<'a> Streams<'a> {
+    pub fn new(explorer: &'a Explorer, plane: Option<&'a Plane>, portrait: &'a mut Portrait) -> Self {
+        Self { explorer, plane, portrait, taken: vec![false; ROOM * ROOM] }
     }
 
-    /// `may_widen` tells which axes the user left open.
-    pub fn draw(mut self, may_widen: [bool; 2]) {
-        self.add_separatrices();
+    /// Adds separatrices and basins. `may_widen` tells which axes the user left open.
+    pub fn divided(mut self, survey: &mut Survey, may_widen: [bool; 2]) -> Self {
+        self.add_separatrices(survey);
         (0..2).filter(|&axis| may_widen[axis]).for_each(|axis| self.widen(axis));
-        let explorer = &self.groundwork.explorer;
+        self.add_basins(survey);
+        self
+    }
+
+    pub fn draw(mut self) {
+        let explorer = self.explorer;
         let dynamics: &Dynamics = explorer.dynamics.as_ref().expect("a plane has dynamics");
         self.add_field(&mut dynamics.evaluator(&explorer.model().values()));
-        self.add_basins();
+
         let drawn = self
             .portrait
             .separatrices
@@ -75,7 +74,9 @@ impl<'s, 'a> Streams<'s, 'a> {
         let peak = |curve: &Curve| {
             let peak = curve.iter().map(|point| range.position(point[axis])).fold(0.0, f64::max);
             let ends = [curve[0], curve[curve.len() - 1]];
-            (peak < 1.7 && ends.iter().all(|end| range.position(end[axis]) < peak.min(1.0))).then_some(1.04 * peak)
+            (peak < if range.is_logarithmic { 1.3 } else { FAR }
+                && ends.iter().all(|end| range.position(end[axis]) < peak.min(1.0)))
+            .then_some(1.04 * peak)
         };
         self.portrait.ranges[axis].to =
             range.value(self.portrait.separatrices.iter().filter_map(peak).fold(1.0, f64::max));
@@ -90,7 +91,7 @@ impl<'s, 'a> Streams<'s, 'a> {
     fn completed(&self, [a, b]: [f64; 2]) -> Option<Vec<f64>> {
         let axes = self.plane.map_or([0, 1], |plane| plane.axes);
         let values = if self.portrait.states == axes { [a, b] } else { [b, a] };
-        self.plane.map_or(Some(values.into()), |plane| plane.state(self.groundwork.explorer.model(), values))
+        self.plane.map_or(Some(values.into()), |plane| plane.state(self.explorer.model(), values))
     }
 
     fn shown(&self, state: &[f64]) -> [f64; 2] {
@@ -126,9 +127,8 @@ impl<'s, 'a> Streams<'s, 'a> {
         }
     }
 
-    fn add_basins(&mut self) {
-        let is_divided = self
-            .survey
+    fn add_basins(&mut self, survey: &mut Survey) {
+        let is_divided = survey
             .outcomes()
             .iter()
             .filter(|outcome| !outcome.is_one_of_many && outcome.kind != Kind::Undecided)
@@ -136,7 +136,7 @@ impl<'s, 'a> Streams<'s, 'a> {
             > 1;
         if is_divided || self.plane.is_some() {
             let mut classify = |position: &[f64; 2]| {
-                self.state(*position).map(|start| is_divided.then(|| self.survey.basin(&start)).flatten()).ok_or(())
+                self.state(*position).map(|start| is_divided.then(|| survey.basin(&start)).flatten()).ok_or(())
             };
             let halvings = if is_divided { 3 } else { 4 };
             self.portrait.basins =
@@ -144,19 +144,19 @@ impl<'s, 'a> Streams<'s, 'a> {
             // One colour all over would say nothing.
             let mut reached = self.portrait.basins.cells.iter().flatten().flatten();
             if reached.next().is_some_and(|first| reached.any(|other| other != first)) {
-                self.portrait.outcomes.clone_from(&self.survey.attractors);
+                self.portrait.outcomes.clone_from(&survey.attractors);
             }
         }
     }
 
-    fn add_separatrices(&mut self) {
-        let explorer = &self.groundwork.explorer;
-        for landmark in self.survey.landmarks.clone() {
+    fn add_separatrices(&mut self, survey: &mut Survey) {
+        let explorer = self.explorer;
+        for landmark in survey.landmarks.clone() {
             let growing = landmark.eigenvalues.iter().filter(|value| value.re > 0.0).count();
             for (is_leaving, system) in
                 [(true, &explorer.system), (false, explorer.reversed())].into_iter().filter(|_| growing == 1)
             {
-                let mut starts = self.survey.departures(&landmark, is_leaving);
+                let mut starts = survey.departures(&landmark, is_leaving);
                 let is_in_plane = |start: &Vec<f64>| {
                     self.completed(self.shown(start))
                         .is_some_and(|state| distance(&state, start) < 1e-6 * crate::solve::linear::largest(start))
@@ -201,7 +201,7 @@ impl<'s, 'a> Streams<'s, 'a> {
         let mut curve = vec![self.shown(start)];
         let (mut length, mut crowded, mut last) = (0.0, 0.0, self.position(curve[0]));
         let (mut heading, mut turns) = (None, 0.0);
-        let (most_length, most_turns) = if keeps_apart { (3.5, 1.05) } else { (7.0, 4.0) };
+        let (most_length, most_turns) = if keeps_apart { (3.5, 1.05) } else { (7.0, 3.0) };
         for _ in 0..3000 {
             let since = run.time();
             if run.advance(if since > 0.0 { 2.0 * since } else { 1e9 }).is_err() || since > 1e12 {
@@ -223,7 +223,7 @@ impl<'s, 'a> Streams<'s, 'a> {
                     length + stride,
                     if cell(here).is_some_and(|cell| self.taken[cell]) { crowded + stride } else { 0.0 },
                 );
-                let has_strayed = here.iter().any(|share| *share > 3.0) || (keeps_apart && cell(here).is_none());
+                let has_strayed = here.iter().any(|share| *share > FAR) || (keeps_apart && cell(here).is_none());
                 if has_strayed
                     || length > most_length
                     || f64::abs(turns) > most_turns

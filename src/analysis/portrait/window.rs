@@ -8,7 +8,7 @@ pub struct Features {
     pub points: Vec<f64>,
     /// Equilibria with every species present.
     pub inner: Vec<f64>,
-    /// The lows and highs of cycles and other attractors.
+    /// The lows and highs of cycles, and the swings that the trajectory from the start settles into.
     pub swings: Vec<f64>,
     /// Along the trajectory from the start.
     pub path: Vec<f64>,
@@ -16,6 +16,8 @@ pub struct Features {
     pub escapes: bool,
     /// Whether a species' linear axis must start at 0, however far from that the features lie.
     pub needs_zero: bool,
+    /// Whether an invariant caps the state, so that room above an equilibrium would stay empty.
+    pub is_confined: bool,
 }
 
 impl Features {
@@ -48,6 +50,6 @@ impl Features {
             let margin = 0.08 * (top - bottom);
             return Range::linear(if bottom < 0.3 * top { 0.0 } else { bottom - margin }, top + margin);
         }
-        Range::linear(0.0, (1.15 * top).max(1.5 * most(&self.inner)))
+        Range::linear(0.0, (1.15 * top).max(if self.is_confined { 0.0 } else { 1.5 * most(&self.inner) }))
     }
 }

@@ -4,9 +4,6 @@ use unicode_width::UnicodeWidthStr;
 
 use super::{Colour, Dash, Figure, Layer, Mark, Panel, Symbol};
 
-/// In dots along a curve.
-const LETTER_SPACING: f64 = 70.0;
-
 #[derive(Clone, Copy, Default)]
 struct Cell {
     dots: u8,
@@ -158,7 +155,8 @@ impl Canvas {
                         }
                         if let Some(letter) = letter.filter(|_| along >= next_letter) {
                             self.write(spot, letter, layer.colour);
-                            next_letter = along + LETTER_SPACING;
+                            // Ever further apart, so that a long spiral is not buried in them.
+                            next_letter = 4.0 * along + 30.0;
                         }
                     }
                     travelled += if length.is_nan() { 0.0 } else { length };

@@ -247,5 +247,7 @@ fn deep_inside(columns: usize, filled: &[bool], frame: Frame) -> Vec<[f64; 2]> {
         .map(|spot| (depth(spot), spot))
         .collect();
     spots.sort_by_key(|(depth, _)| std::cmp::Reverse(*depth));
-    spots.into_iter().take(12).filter(|(depth, _)| *depth >= 2).map(|(_, spot)| spot).collect()
+    // A choice among all that are fairly deep lets the tag avoid curves.
+    let deep = spots.partition_point(|(depth, _)| *depth >= (spots[0].0 / 2).max(2));
+    spots[..deep].iter().step_by(deep / 50 + 1).map(|(_, spot)| *spot).collect()
 }
