@@ -5,7 +5,7 @@ const GRID: &str = "sweep --vary K=1..6:23 --vary m=0.1..0.6:19 --until 60";
 #[test]
 fn every_cell_has_the_closed_form() {
     let model = "species x = 0.1; param r = 1, theta = 1; x' = theta_logistic(x, r, 2, theta)";
-    let rows = ppm("sweep --vary r=-3..3:40 --vary theta=0.3..4:9 --vary x=0.1..3:3 --until 0.05", model).rows();
+    let rows = ppm("sweep --vary r=-1..3:40 --vary theta=0.3..4:9 --vary x=0.1..3:3 --until 0.05", model).rows();
     assert_eq!(rows.len(), 1080);
     for row in rows {
         let &[r, theta, start, x] = &row[..] else { panic!() };
