@@ -39,6 +39,8 @@ pub struct Progress {
     /// The logarithm of the first period, and at the last step that, the drift of the constant with it, and its decay.
     first_period: Option<f64>,
     trend: Option<(f64, f64, f64)>,
+    /// How often the drift has changed sign while the cycle lingered and its period grew.
+    reversals: usize,
     /// The mesh point at which the cycle is slowest.
     slowest: usize,
 }
@@ -149,7 +151,11 @@ impl<'a> Cycles<'a> {
         let decay = (drift / earlier_drift).ln() / (period - earlier);
         self.progress.trend = (point.tangent[first] > 0.0).then_some((period, drift, decay));
         let remaining = if decay < -0.5 { -drift / decay } else { f64::NAN };
-        let has_arrived = (drift.abs() < 2e-8 && earlier_drift.abs() < 1e-6) || remaining.abs() < 1e-8;
+        // In a plane a loop is approached from one side, so a drift that wavers is lost in the error of the mesh.
+        let is_lingering = self.problem.free.len() == 2 && speeds[self.progress.slowest] < 1e-4 * largest(speeds);
+        self.progress.reversals += usize::from(is_lingering && drift * earlier_drift < 0.0);
+        let is_wavering = self.progress.reversals >= 2 && drift.abs() < 1e-2;
+        let has_arrived = (drift.abs() < 2e-8 && earlier_drift.abs() < 1e-6) || remaining.abs() < 1e-8 || is_wavering;
         let is_power = remaining.abs() < 1e-4 && (decay - earlier_decay).abs() < 0.05 && decay > -2.6;
         if !(has_arrived || is_power)
             || point.tangent[first] <= 0.0

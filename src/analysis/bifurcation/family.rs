@@ -77,6 +77,11 @@ pub trait Family {
         1e-8
     }
 
+    /// How far, in lengths of a step, its end may lie from its start before it is taken to be on another curve.
+    fn reach(&self) -> f64 {
+        f64::INFINITY
+    }
+
     fn most_steps(&self) -> usize {
         4000
     }
@@ -321,6 +326,11 @@ impl Family for Orbits<'_> {
 
     fn restore(&mut self, (): ()) {
         self.gap = super::cycles::Gap::default();
+    }
+
+    /// Long orbits lie close together, and among them the shorter ones gone round several times.
+    fn reach(&self) -> f64 {
+        1.5
     }
 
     fn most_steps(&self) -> usize {

@@ -299,12 +299,18 @@ impl<'a> Slice<'a> {
                     period: None,
                     ..Special::new(kind, Seed::clone(seed))
                 };
+                let lacks_species = |saddle: &[f64]| {
+                    let is_lost = |state: usize| saddle[state] == 0.0 && last.high[state] > 0.0;
+                    (0..saddle.len()).any(|state| self.evaluator.dynamics.per_capita[state] && is_lost(state))
+                };
                 let special = match (fold, &saddles[..]) {
                     (Some(fold), _) => {
                         Some(Special { kind: Kind::SaddleNodeOnCycle, ..self.diagram.special[fold].clone() })
                     }
                     (None, []) => None,
-                    (None, [saddle]) => Some(at(Kind::Homoclinic, saddle)),
+                    // No trajectory both leaves and returns to a face that lacks a species, so a loop through one has
+                    // a second saddle, even if the cycle is not yet slow there.
+                    (None, [saddle]) if !lacks_species(saddle) => Some(at(Kind::Homoclinic, saddle)),
                     (None, [first, ..]) => Some(at(Kind::Heteroclinic, first)),
                 };
                 if !(0.0..=1.0).contains(position) {

@@ -173,6 +173,9 @@ impl<'a, F: Family> Tracer<'a, F> {
                 let must_be_smooth = length > 1e3 * SHORTEST_STEP && !(singular && steps == 0);
                 match self.step(&point, length) {
                     _ if interrupt::requested() => return End::Budget,
+                    Some((next, _)) if length >= SHORTEST_STEP && self.has_jumped(&point, &next, length) => {
+                        length *= 0.4
+                    }
                     Some((next, iterations))
                         if !must_be_smooth || self.product(&next.tangent, &point.tangent) > 0.95 =>
                     {
@@ -224,6 +227,11 @@ impl<'a, F: Family> Tracer<'a, F> {
             values = new_values;
         }
         End::Budget
+    }
+
+    fn has_jumped(&self, from: &Point, to: &Point, length: f64) -> bool {
+        let chord = moved(&to.unknowns, &from.unknowns, -1.0);
+        self.product(&chord, &chord).sqrt() > self.family.reach() * length
     }
 
     /// Locates and records each zero within a step, in order, up to any that ends the curve.

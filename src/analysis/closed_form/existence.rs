@@ -15,13 +15,14 @@ pub fn forms(model: &Model, solution: &Solution, jacobian: &Jacobian, budget: &B
     let Ok(matrix) = jacobian.on_face(&piece.present, false) else { return Ok(Vec::new()) };
     let there: Substitution = model.symbols().into_iter().zip(state.iter().copied()).collect();
     let matrix = square::map(&matrix, |&entry| on_piece(entry, solution, &there));
-    let quantities = jacobian.must_be_positive(&matrix, &|expr| expr.substitute(&there), solution.dimension, budget);
+    let at = |expr: Expr| merged_powers(expr.substitute(&there));
+    let quantities = jacobian.must_be_positive(&matrix, &at, solution.dimension, budget);
     let species = model.states.iter().zip(state).zip(&piece.present).filter(|((kind, _), is)| kind.is_species && **is);
     let guards = piece.guards.iter().map(|&(guard, is_on)| if is_on { guard } else { -guard });
     let positive: Vec<_> = species.map(|((_, formula), _)| *formula).chain(guards).collect();
 
     let by_states = quantities.clone().unwrap_or_default();
-    let by_formulas: Vec<_> = symbolic::substitute(&by_states, &there).into_iter().map(merged_powers).collect();
+    let by_formulas: Vec<_> = by_states.iter().copied().map(at).collect();
     // Those that appear only inside a function are needed once that is undone.
     let constants = symbolic::symbols(&model.rates(), symbolic::Kind::Constant);
     let equations: Vec<_> = solution.implicit.iter().map(|(_, equation)| *equation).collect();
