@@ -105,12 +105,18 @@ pub fn compose(
     let rests = groundwork.study.iter().flat_map(|(_, rest)| {
         rest.equilibria.iter().chain(rest.continua.iter().flat_map(|line| &line.on_start_level).filter(|_| is_reduced))
     });
-    // A projection flattens the faces where a species is absent, so what repels there would only mislead.
+    // A projection flattens the faces where a species is absent, so what repels there would only mislead; unless
+    // the trajectory tours those saddles.
     let is_flattened = view == View::Projection && model.dimension() > 2;
-    let is_shown = |state: &[f64], stability| !is_flattened || stability == Stability::Stable || !state.contains(&0.0);
+    let is_shown = |state: &[f64], stability| {
+        let is_whole = model.states.iter().zip(state).all(|(known, value)| !known.is_species || *value != 0.0);
+        !is_flattened || is_whole || stability == Stability::Stable || long_run.fate.kind == Kind::Heteroclinic
+    };
     let rests: Vec<_> = rests.filter(|rest| is_shown(&rest.state, rest.stability)).collect();
     let cycles = long_run.cycles.iter().filter(|cycle| is_shown(&model.to_densities(&cycle.high), cycle.stability));
-    let cycles: Vec<_> = cycles.filter(|cycle| cycle.stability == Stability::Stable || !model.is_map()).collect();
+    // Maps and chaos have unstable cycles without number, and those that were found would bury the rest.
+    let shows_unstable = !model.is_map() && long_run.fate.kind != Kind::Chaotic;
+    let cycles: Vec<_> = cycles.filter(|cycle| cycle.stability == Stability::Stable || shows_unstable).collect();
     let scale = rests.iter().map(|rest| largest(&rest.state)).fold(largest(&model.start()), f64::max);
     let escapes = matches!(long_run.fate.kind, Kind::Unbounded | Kind::Undecided)
         || path.iter().any(|(_, point)| largest(point) > 1e9 * scale && scale > 0.0);

@@ -97,8 +97,10 @@ pub fn draw(model: &Model, portrait: &Portrait) -> Figure {
         View::Projection if model.dimension() > 2 => "projected on two states",
         _ => "",
     };
-    let title =
-        [title(model), remark.into()].into_iter().filter(|part| !part.is_empty()).collect::<Vec<_>>().join(", ");
+    let title = match &model.title {
+        _ if remark.is_empty() => title(model),
+        own => format!("{}, {remark}", own.as_deref().unwrap_or("Phase portrait")),
+    };
     Figure::single(title, axes, layers, if *view == View::Line { 0.55 } else { 0.8 })
 }
 

@@ -34,7 +34,8 @@ impl Page {
                     ..=100 => 5.0,
                     101..=1000 => 2.6,
                     1001..=8000 => 1.7,
-                    _ => 1.15,
+                    8001..=25_000 => 1.15,
+                    _ => 0.6,
                 };
                 self.add(&format!(
                     r#"<path d="{specks}" stroke="{}" stroke-width="{size}" stroke-linecap="round"/>"#,
@@ -57,18 +58,22 @@ impl Page {
             Mark::Cells { columns, filled, .. } => {
                 let (width, height) =
                     (frame.width / *columns as f64, frame.height * *columns as f64 / filled.len() as f64);
-                let mut runs = String::new();
+                // Rounding must not open a gap between rows.
+                let (mut runs, overlapping) = (String::new(), height + 0.3);
                 for (row, cells) in filled.chunks(*columns).enumerate() {
                     let mut x = frame.left;
                     for run in cells.chunk_by(|a, b| a == b) {
                         let (y, run_width) =
                             (frame.top + frame.height - (row + 1) as f64 * height, run.len() as f64 * width);
-                        runs.extend(run[0].then(|| format!("M{x:.1} {y:.1}h{run_width:.1}v{height:.1}H{x:.1}z")));
+                        runs.extend(run[0].then(|| format!("M{x:.1} {y:.1}h{run_width:.1}v{overlapping:.1}H{x:.1}z")));
                         x += run_width;
                     }
                 }
-                // The stroke closes the hairlines that smoothing would leave between rows.
-                self.add(&format!(r#"<path d="{runs}" fill="{0}" stroke="{0}" stroke-width=".6"/>"#, layer.colour));
+                // Smoothing would leave hairlines between rows. The stroke closes them where it cannot be turned off.
+                self.add(&format!(
+                    r#"<path d="{runs}" fill="{0}" stroke="{0}" stroke-width=".6" shape-rendering="crispEdges"/>"#,
+                    layer.colour
+                ));
             }
             Mark::Label(..) => {}
         }
