@@ -1,9 +1,13 @@
-//! Lists the `.ppm` files that are built into the binary.
+//! Lists the `.ppm` files that are built into the binary, and says how to link it.
 
 use std::path::Path;
 use std::{env, fs, io};
 
 fn main() -> io::Result<()> {
+    // Relocating the program's tables at each start would take a quarter of a short run's time.
+    if env::var("TARGET").is_ok_and(|target| target == "x86_64-unknown-linux-gnu") {
+        println!("cargo::rustc-link-arg-bins=-no-pie");
+    }
     let root = env::current_dir()?;
     let out = env::var("OUT_DIR").map_err(io::Error::other)?;
     for (folder, list) in [("stdlib/models", "models.rs"), ("examples", "examples.rs")] {

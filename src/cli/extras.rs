@@ -1,36 +1,11 @@
-//! The commands that are not about one model's results: `examples`, `new`, and watching a file.
+//! The commands that are not about one model's results: `new`, and watching a file.
 
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use crate::model::{Draft, library};
+use crate::model::Draft;
 use crate::runner::{self, Command, Console, Fault};
-use crate::syntax::{Diagnostic, Source, did_you_mean};
-
-pub fn examples(name: Option<&str>, console: &mut Console) -> Result<(), Fault> {
-    let Some(name) = name.map(|name| name.trim_end_matches(".ppm")) else {
-        let width = library::EXAMPLES.iter().map(|(name, _)| name.len() + 2).max().unwrap_or(0);
-        for (name, text) in library::EXAMPLES {
-            writeln!(
-                console.out,
-                "{name:width$}{}",
-                Draft::read(&Source::new(name, text)).title().unwrap_or_default()
-            )?;
-        }
-        let advice = match console.is_conversation {
-            true => "`load NAME` takes one up, and `examples NAME` prints it.",
-            false => "`ppm examples NAME` prints one; any command takes its name in place of a file.",
-        };
-        return Ok(writeln!(console.out, "\n{advice}")?);
-    };
-    let source = library::example(name).ok_or_else(|| {
-        let names = library::EXAMPLES.iter().map(|(name, _)| *name);
-        Diagnostic::error(format!("there is no example called `{name}`"))
-            .help("`ppm examples` lists them")
-            .maybe_help(did_you_mean(name, names))
-    })?;
-    Ok(write!(console.out, "{}", source.text)?)
-}
+use crate::syntax::{Diagnostic, Source};
 
 pub fn new(path: Option<&Path>, console: &mut Console) -> Result<(), Fault> {
     let path = path.unwrap_or(Path::new("model.ppm"));
@@ -67,7 +42,7 @@ pub fn watch(command: &Command, console: &mut Console) -> Result<(), Fault> {
             write!(console.out, "\x1b[2J\x1b[H")?;
         }
         console.warned.clear();
-        match super::load(path).and_then(|(draft, _)| runner::execute(command, &draft, console)) {
+        match runner::load(path).and_then(|(draft, _)| runner::execute(command, &draft, console)) {
             Err(Fault::ClosedPipe) => return Ok(()),
             outcome => outcome.unwrap_or_else(|fault| console.report_fault(&fault)),
         }

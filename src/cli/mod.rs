@@ -3,15 +3,12 @@
 mod extras;
 
 use std::io::{self, BufWriter, IsTerminal};
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser, Subcommand};
 
-use crate::model::{Draft, library};
 use crate::runner::{self, Command, Console, Fault};
-use crate::syntax::{Source, did_you_mean};
-pub use extras::examples;
 
 /// A small language for predator-prey and other population models
 #[derive(Parser)]
@@ -89,7 +86,7 @@ pub fn main() -> ExitCode {
 fn act(action: Action, console: &mut Console) -> Result<(), Fault> {
     match action {
         Action::Repl { model } => crate::repl::run(model.as_deref(), console),
-        Action::Examples { name } => extras::examples(name.as_deref(), console),
+        Action::Examples { name } => runner::examples(name.as_deref(), console),
         Action::New { file } => extras::new(file.as_deref(), console),
         Action::Completions { shell } => {
             let mut script = Vec::new();
@@ -100,45 +97,15 @@ fn act(action: Action, console: &mut Console) -> Result<(), Fault> {
             extras::watch(&command, console)
         }
         Action::Command(command) => {
-            let (draft, _) = load(&command.common().model)?;
+            let (draft, _) = runner::load(&command.common().model)?;
             let outcome = runner::execute(&command, &draft, console);
             // The process is about to end, and freeing a large syntax tree takes time.
             std::mem::forget(draft);
             outcome
         }
         Action::Run(common) => {
-            let (draft, commands) = load(&common.model)?;
+            let (draft, commands) = runner::load(&common.model)?;
             runner::execute_all(commands, &common, &draft, console)
         }
-    }
-}
-
-/// A model and the commands written in it. Faults in those are reported together with the model's own.
-pub fn load(path: &Path) -> Result<(Draft, Vec<Command>), Fault> {
-    let name = path.to_string_lossy();
-    let source = match library::example(&name) {
-        _ if name == "-" => Source::read("standard input".into(), None, io::stdin().lock())?,
-        Some(example) if !path.is_file() => example,
-        _ => Source::open(path).map_err(|fault| {
-            let with_ending = path
-                .with_extension("ppm")
-                .is_file()
-                .then(|| format!("did you mean `{}`?", path.with_extension("ppm").display()));
-            let example = || {
-                did_you_mean(&name, library::EXAMPLES.iter().map(|(name, _)| *name))
-                    .map(|help| help + " It is a built-in example.")
-            };
-            fault.maybe_help(with_ending.or_else(example).filter(|_| !path.exists()))
-        })?,
-    };
-    let draft = Draft::read(&source);
-    let (mut commands, mut faults) = (Vec::new(), Vec::new());
-    for statement in &draft.commands {
-        runner::from_statement(statement).map_or_else(|fault| faults.push(fault), |command| commands.push(command));
-    }
-    if faults.is_empty() {
-        Ok((draft, commands))
-    } else {
-        Err([draft.check(&[]).err().unwrap_or_default(), faults].concat().into())
     }
 }

@@ -19,9 +19,26 @@ pub struct Lanes(pub [f64; LANES]);
 pub struct Batch {
     arch: Arch,
     /// The operations on parameters and on inputs, which read and write registers instead of slots.
-    stages: [Vec<(usize, Op)>; 2],
+    stages: [Vec<Step>; 2],
     outputs: Vec<usize>,
     registers: Vec<Lanes>,
+}
+
+struct Step {
+    target: usize,
+    work: Work,
+}
+
+enum Work {
+    /// Sums of products are most of the work, so their results stay in the processor's registers from one to the next.
+    Chain(usize, Vec<Link>),
+    Single(Op),
+}
+
+enum Link {
+    Times(usize),
+    TimesPlus(usize, usize),
+    PlusProducts(Vec<[usize; 2]>),
 }
 
 impl Batch {
@@ -29,15 +46,22 @@ impl Batch {
         let schedules = [false, true].map(|varying| tape.schedule(varying));
         let (places, count) = assign_registers(tape, &schedules);
         let mut registers = vec![Lanes([0.0; LANES]); count];
+        let mut readers = vec![0; tape.ops.len()];
+        let read = schedules.iter().flatten().flat_map(|&slot| tape.ops[slot].operands());
+        read.chain(&tape.outputs).for_each(|&slot| readers[slot] += 1);
         let stages = schedules.map(|schedule| {
-            let each = schedule.into_iter().filter_map(|slot| match &tape.ops[slot] {
-                Op::Literal(number) => {
-                    registers[places[slot]].0.fill(number.approximate());
-                    None
+            let (mut steps, mut unshared) = (Vec::new(), None);
+            for slot in schedule {
+                match &tape.ops[slot] {
+                    Op::Literal(number) => registers[places[slot]].0.fill(number.approximate()),
+                    op => {
+                        let op = op.with_operands(op.operands().iter().map(|&slot| places[slot]).collect());
+                        append(&mut steps, places[slot], op, unshared);
+                        unshared = (readers[slot] == 1).then_some(places[slot]);
+                    }
                 }
-                op => Some((places[slot], op.with_operands(op.operands().iter().map(|&slot| places[slot]).collect()))),
-            });
-            each.collect()
+            }
+            steps
         });
         Self { arch: Arch::new(), stages, outputs: tape.outputs.iter().map(|&slot| places[slot]).collect(), registers }
     }
@@ -57,6 +81,26 @@ impl Batch {
     #[inline]
     pub fn output(&self, index: usize) -> &Lanes {
         &self.registers[self.outputs[index]]
+    }
+}
+
+/// `unshared` is the last step's result, if only one operation reads it.
+fn append(steps: &mut Vec<Step>, target: usize, op: Op, unshared: Option<usize>) {
+    let (first, more) = match op {
+        Op::Multiply([factor, first]) if Some(first) == unshared => (first, vec![Link::Times(factor)]),
+        Op::Multiply([first, factor]) => (first, vec![Link::Times(factor)]),
+        Op::MultiplyAdd([first, factor, addend]) => (first, vec![Link::TimesPlus(factor, addend)]),
+        Op::Dot(pairs) => {
+            (pairs[0], vec![Link::Times(pairs[1]), Link::PlusProducts(pairs[2..].as_chunks().0.to_vec())])
+        }
+        other => return steps.push(Step { target, work: Work::Single(other) }),
+    };
+    match steps.last_mut() {
+        Some(Step { target: result, work: Work::Chain(_, links) }) if Some(first) == unshared => {
+            links.extend(more);
+            *result = target;
+        }
+        _ => steps.push(Step { target, work: Work::Chain(first, more) }),
     }
 }
 
@@ -82,7 +126,7 @@ fn assign_registers(tape: &Tape, [fixed, varying]: &[Vec<Slot>; 2]) -> (Vec<usiz
 }
 
 struct Pass<'a> {
-    steps: &'a [(usize, Op)],
+    steps: &'a [Step],
     given: &'a [Lanes],
     registers: &'a mut [Lanes],
 }
@@ -93,7 +137,18 @@ impl WithSimd for Pass<'_> {
     /// This is compiled once for each instruction set, and its plain loops become that set's vectors.
     #[inline(always)]
     fn with_simd<S: Simd>(self, _: S) {
-        for (target, op) in self.steps {
+        for Step { target, work } in self.steps {
+            let op = match work {
+                Work::Single(op) => op,
+                Work::Chain(start, links) => {
+                    if S::F64_LANES >= 8 {
+                        chain::<LANES>(*start, links, self.registers, *target)
+                    } else {
+                        chain::<{ LANES / 2 }>(*start, links, self.registers, *target)
+                    }
+                    continue;
+                }
+            };
             let registers = &*self.registers;
             macro_rules! each {
                 ($($operand:ident),* => $value:expr) => {{
@@ -110,37 +165,44 @@ impl WithSimd for Pass<'_> {
                 Op::Input(index) | Op::Parameter(index) => self.registers[*target] = self.given[*index],
                 Op::Add([a, b]) => each!(a, b => a + b),
                 Op::Subtract([a, b]) => each!(a, b => a - b),
-                Op::Multiply([a, b]) => each!(a, b => a * b),
                 Op::Divide([a, b]) => each!(a, b => a / b),
                 Op::Negate(a) => each!(a => -a),
                 Op::Sqrt(a) => each!(a => a.sqrt()),
-                Op::MultiplyAdd([a, b, c]) => each!(a, b, c => a.mul_add(b, c)),
                 Op::RoughRoot(a, degree) => each!(a => a.rough_root(*degree)),
                 Op::Call(Function::Abs, operands) if let [a] = &operands[..] => each!(a => a.abs()),
                 Op::Call(Function::Min, operands) if let [a, b] = &operands[..] => {
                     each!(a, b => if b < a || b.is_nan() { b } else { a })
                 }
-                Op::Dot(pairs) if S::F64_LANES >= 8 => dot::<LANES>(pairs, self.registers, *target),
-                Op::Dot(pairs) => dot::<{ LANES / 2 }>(pairs, self.registers, *target),
                 _ => self.registers[*target].0 = lane_by_lane(op, registers),
             }
         }
     }
 }
 
-/// Sums `WIDTH` lanes at a time, which should fill about half of the processor's vector registers.
+/// Takes `WIDTH` lanes at a time, which should fill at most half of the processor's vector registers.
 #[inline(always)]
-fn dot<const WIDTH: usize>(pairs: &[usize], registers: &mut [Lanes], target: usize) {
+fn chain<const WIDTH: usize>(start: usize, links: &[Link], registers: &mut [Lanes], target: usize) {
     for part in 0..LANES / WIDTH {
         let read = |register: usize| &registers[register].0.as_chunks::<WIDTH>().0[part];
-        let (mut sums, second) = (*read(pairs[0]), read(pairs[1]));
-        for lane in 0..WIDTH {
-            sums[lane] *= second[lane];
+        let mut sums = *read(start);
+        macro_rules! update {
+            ($sum:ident, $($operand:ident),* => $value:expr) => {{
+                $(let $operand = read(*$operand);)*
+                for lane in 0..WIDTH {
+                    let ($sum, $($operand),*) = (sums[lane], $($operand[lane]),*);
+                    sums[lane] = $value;
+                }
+            }};
         }
-        for &[a, b] in pairs[2..].as_chunks().0 {
-            let (a, b) = (read(a), read(b));
-            for lane in 0..WIDTH {
-                sums[lane] = a[lane].mul_add(b[lane], sums[lane]);
+        for link in links {
+            match link {
+                Link::Times(factor) => update!(sum, factor => sum * factor),
+                Link::TimesPlus(factor, addend) => update!(sum, factor, addend => sum.mul_add(factor, addend)),
+                Link::PlusProducts(pairs) => {
+                    for [a, b] in pairs {
+                        update!(sum, a, b => a.mul_add(b, sum));
+                    }
+                }
             }
         }
         registers[target].0.as_chunks_mut().0[part] = sums;

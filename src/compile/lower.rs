@@ -71,12 +71,21 @@ impl Lowering {
         total.expect("a sum has terms")
     }
 
-    /// Takes `c*exp(z) - c` out of the terms, if it is there.
+    /// Takes `c*exp(z) - c` or `c*(1 + u)^p - c` out of the terms, if it is there.
     fn exp_minus_one(&mut self, terms: &mut Vec<Expr>) -> Option<Slot> {
+        let logarithm = |factor: Expr| match factor.node() {
+            Node::Call(Function::Exp, argument) => Some(argument[0]),
+            // With a whole exponent, the base might be negative.
+            Node::Power([base, exponent]) if exponent.as_integer().is_none() && base.terms().contains(&Expr::one()) => {
+                Some(*exponent * base.apply(Function::Ln))
+            }
+            _ => None,
+        };
         let (place, weight, exponent) = terms.iter().take(LONG_SUM).enumerate().find_map(|(place, term)| {
-            let exponential = term.factors().into_iter().find(|factor| factor.as_call(Function::Exp).is_some())?;
+            let (exponential, exponent) =
+                term.factors().into_iter().find_map(|factor| Some((factor, logarithm(factor)?)))?;
             let weight = *term / exponential;
-            terms.contains(&-weight).then(|| (place, weight, exponential.operands()[0]))
+            terms.contains(&-weight).then_some((place, weight, exponent))
         })?;
         terms.remove(place);
         terms.retain(|&term| term != -weight);

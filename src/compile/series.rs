@@ -2,13 +2,13 @@
 //! (Jorba and Zou 2005, "A software package for the numerical integration of ODEs by means of high-order
 //! Taylor methods"). The result is a tape like any other.
 
+mod step;
+
 use rustc_hash::FxHashMap;
 
 use super::tape::{Builder, Op, Slot, Tape};
 use crate::symbolic::{Expr, Function};
-
-/// A step may be this many times the last. It guards against series whose last terms happen to vanish.
-const MAX_GROWTH: i64 = 4;
+pub use step::taylor_step;
 
 /// Takes the coefficients of a curve, all inputs at order 0 first, and gives those of the outputs along it.
 pub fn along_curve(tape: &Tape, order: usize) -> Tape {
@@ -24,65 +24,6 @@ pub fn along_curve(tape: &Tape, order: usize) -> Tape {
     series.target.finish(outputs)
 }
 
-/// One whole step of a Taylor method for `tape`, whose inputs are the states, the time, and any held values.
-///
-/// The step takes those inputs, then a unit of time (the last step), the longest step allowed, the tolerance, and each
-/// state's smallest meaningful size. It gives the new states, the step, and the coefficients by order,
-/// in powers of time over the unit.
-pub fn taylor_step(tape: &Tape, order: usize) -> Tape {
-    let states = tape.outputs.len();
-    let mut series = Series::new(tape, tape.inputs + 3 + states);
-    let input: Vec<_> = (0..tape.inputs + 3 + states).map(|index| series.target.push(Op::Input(index))).collect();
-    let (&[unit, longest, tolerance], floors) = input[tape.inputs..].split_first_chunk().expect("three inputs follow");
-    (0..tape.inputs).for_each(|index| series.inputs[index].push(Some(input[index])));
-    series.inputs[states].push(Some(unit));
-    let mut coefficients = vec![input[..states].to_vec()];
-    for k in 1..=order {
-        let share = series.reciprocal(k);
-        let scale = series.target.push(Op::Multiply([unit, share]));
-        let rates: Vec<_> = tape.outputs.iter().map(|&rate| series.coefficient_or_zero(rate, k - 1)).collect();
-        let next: Vec<_> = rates.into_iter().map(|rate| series.target.push(Op::Multiply([scale, rate]))).collect();
-        next.iter().enumerate().for_each(|(state, &slot)| series.inputs[state].push(Some(slot)));
-        coefficients.push(next);
-    }
-
-    let tape = &mut series.target;
-    let allowed: Vec<_> = (0..states)
-        .map(|state| {
-            let size = tape.call(Function::Abs, &[input[state]]);
-            let size = tape.push(Op::Add([size, floors[state]]));
-            tape.push(Op::Multiply([size, tolerance]))
-        })
-        .collect();
-    let (growth, room) = (tape.integer(MAX_GROWTH), tape.push(Op::Divide([longest, unit])));
-    let mut stretch = tape.call(Function::Min, &[growth, room]);
-    for k in [order - 1, order] {
-        let mut least = None;
-        for (&allowed, &coefficient) in allowed.iter().zip(&coefficients[k]) {
-            let size = tape.call(Function::Abs, &[coefficient]);
-            let slack = tape.push(Op::Divide([allowed, size]));
-            least = Some(least.map_or(slack, |least| tape.call(Function::Min, &[least, slack])));
-        }
-        let root = tape.push(Op::RoughRoot(least.expect("a model has a state"), k as u32));
-        stretch = tape.call(Function::Min, &[stretch, root]);
-    }
-    // Odd and even orders are summed side by side, which halves the wait for the result.
-    let square = tape.push(Op::Multiply([stretch, stretch]));
-    let mut outputs: Vec<_> = (0..states)
-        .map(|state| {
-            let [odd, even] = [1, 2].map(|first| {
-                let each = coefficients[first..].iter().step_by(2).rev().map(|all| all[state]);
-                each.reduce(|sum, next| tape.push(Op::MultiplyAdd([sum, square, next]))).expect("the order is above 1")
-            });
-            let slope = tape.push(Op::MultiplyAdd([even, stretch, odd]));
-            tape.push(Op::MultiplyAdd([slope, stretch, input[state]]))
-        })
-        .collect();
-    outputs.push(tape.push(Op::Multiply([stretch, unit])));
-    outputs.extend(coefficients.into_iter().flatten());
-    series.target.finish(outputs)
-}
-
 /// `None` is a coefficient known to be zero.
 type Coefficient = Option<Slot>;
 
@@ -93,7 +34,9 @@ type Combination = Vec<Weighted>;
 type Weighted = (Slot, Slot);
 
 /// A combination of more parts than this is summed before it is used.
-const MAX_PARTS: usize = 5;
+const MAX_PARTS: usize = 3;
+/// More products than this are summed in two halves, which the processor can work on side by side.
+const LONG_SUM: usize = 9;
 
 struct Series {
     /// The tape being expanded. It grows by the slopes of its functions, which need series too.
@@ -140,6 +83,19 @@ impl Series {
         };
         self.known.insert((slot, k), coefficient);
         coefficient
+    }
+
+    /// Order `k` of the integral of `rate`, with time measured in `unit`.
+    fn integrate(&mut self, rate: Slot, k: usize, unit: Slot) -> Slot {
+        let parts = if k > 1 {
+            self.combination(rate, k - 1)
+        } else {
+            vec![(self.coefficient_or_zero(rate, 0), self.target.integer(1))]
+        };
+        let parts = parts.into_iter().map(|(part, weight)| (part, self.multiply(weight, unit))).collect();
+        let (sum, share) = (self.total(parts), self.reciprocal(k));
+        let sum = sum.unwrap_or_else(|| self.target.integer(0));
+        self.multiply(sum, share)
     }
 
     fn combination(&mut self, slot: Slot, k: usize) -> Combination {
@@ -321,7 +277,12 @@ impl Series {
         match pairs[..] {
             [] => None,
             [a, b] => Some(self.multiply(a, b)),
-            _ => Some(self.target.push(Op::Dot(pairs))),
+            _ if pairs.len() <= 2 * LONG_SUM => Some(self.target.push(Op::Dot(pairs))),
+            _ => {
+                let halves = [0, 1].map(|half| pairs.chunks(2).skip(half).step_by(2).flatten().copied().collect());
+                let halves = halves.map(|half| self.target.push(Op::Dot(half)));
+                Some(self.target.push(Op::Add(halves)))
+            }
         }
     }
 

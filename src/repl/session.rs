@@ -72,7 +72,7 @@ impl Session {
             Some(("show", "")) if self.draft.to_string().is_empty() => writeln!(console.out, "There is no model yet.")?,
             Some(("show", "")) => write!(console.out, "{}", self.draft)?,
             Some(("show", name)) => write!(console.out, "{}", help::about(name, &self.draft)?)?,
-            Some(("examples", name)) => crate::cli::examples(Some(name).filter(|name| !name.is_empty()), console)?,
+            Some(("examples", name)) => runner::examples(Some(name).filter(|name| !name.is_empty()), console)?,
             Some(("undo", _)) => {
                 let (draft, entry) = self.earlier.pop().ok_or(Diagnostic::error("there is nothing to undo"))?;
                 self.draft = draft;
@@ -109,7 +109,7 @@ impl Session {
     }
 
     pub fn load(&mut self, path: &Path, console: &mut Console) -> Result<(), Fault> {
-        let (draft, _) = crate::cli::load(path)?;
+        let (draft, _) = runner::load(path)?;
         self.adopt(draft, &format!("load {}", path.display()))?;
         self.file = Some(path.into());
         if console.terminal.is_some() {

@@ -200,6 +200,7 @@ pub struct Orbit {
 }
 
 #[derive(Args, Debug)]
+#[command(mut_arg("output", |output| output.visible_alias("plot")))]
 pub struct Portrait {
     #[command(flatten)]
     pub common: Common,

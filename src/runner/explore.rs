@@ -103,7 +103,11 @@ pub(super) fn bifurcate(mut job: Job, options: &Bifurcate) -> Result<(), Fault> 
             };
             let mut found = Vec::new();
             // An interruption leaves cells out, and is reported when the results are shown.
-            workers.run(0..positions.len(), 1, regime, |regime| Ok(found.push(regime))).ok();
+            let keep = |regime| {
+                found.push(regime);
+                Ok(())
+            };
+            workers.run(0..positions.len(), 1, regime, keep).ok();
             found.resize(positions.len(), Vec::new());
             found
         };

@@ -3,6 +3,7 @@
 mod analyse;
 mod command;
 mod explore;
+mod load;
 mod output;
 mod parallel;
 mod simulate;
@@ -14,6 +15,7 @@ use std::io;
 use std::path::PathBuf;
 
 pub use command::{Command, Common};
+pub use load::{examples, load};
 pub use output::{Console, write_file};
 pub use words::{definition, from_statement, option_word};
 

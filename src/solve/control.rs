@@ -138,7 +138,7 @@ impl Run<'_> {
             };
             let preferred = match method {
                 Method::Stiff if stiffness < NO_LONGER_STIFF => Method::RungeKutta,
-                Method::RungeKutta if stiffness > 2.5 && remaining > 200.0 => Method::Stiff,
+                Method::RungeKutta if stiffness > 2.0 && remaining > 200.0 => Method::Stiff,
                 Method::RungeKutta if !control.was_stiff && field.is_direct() && taylor_pays() => Method::Taylor,
                 Method::Taylor if stiffness > 6.0 && remaining > 200.0 => Method::Stiff,
                 _ => method,

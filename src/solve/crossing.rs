@@ -141,8 +141,8 @@ impl<'a> Run<'a> {
         }
         inputs[states] = Interval::new(from, to);
         self.field.load(to, &self.point);
-        for index in states + 1 + system.switches.len()..inputs.len() {
-            inputs[index] = inputs[index].hull_value(self.field.inputs[index]);
+        for (input, recalled) in inputs.iter_mut().zip(&self.field.inputs).skip(states + 1 + system.switches.len()) {
+            *input = input.hull_value(*recalled);
         }
         let may_flip =
             bounds.guards.run(&inputs).into_iter().zip(&system.switches).enumerate().any(|(index, (guard, switch))| {

@@ -15,7 +15,11 @@ pub struct Explicit {
 /// The weighted sum of the stages, for one state.
 #[inline(always)]
 pub fn combine(weights: Weights, stages: &[f64], states: usize, state: usize) -> f64 {
-    let mut sum = -0.0;
+    combine_onto(-0.0, weights, stages, states, state)
+}
+
+#[inline(always)]
+pub fn combine_onto(mut sum: f64, weights: Weights, stages: &[f64], states: usize, state: usize) -> f64 {
     for &(stage, weight) in weights {
         sum += weight * stages[stage * states + state];
     }

@@ -1,6 +1,6 @@
 //! A Rosenbrock method of order 5 with the exact Jacobian, for rates that differ by orders of magnitude.
 
-use super::explicit::combine;
+use super::explicit::{combine, combine_onto};
 use super::field::Field;
 use super::linear::largest;
 use super::method::{Attempt, Trial};
@@ -66,10 +66,10 @@ impl Stiff {
             error = error.max(at_end.max(in_middle) / tolerance.allowed(state, point[state], next[state], span));
         }
         // Where the error keeps rising from step to step, the next is shortened for that too (Gustafsson 1994).
-        let mut stretch = 0.8 / f64::from((error as f32).powf(0.2));
+        let mut stretch = 0.8 * f64::from((error as f32).powf(-0.2));
         if error <= 1.0 {
             let (last_size, last_stretch) = std::mem::replace(&mut self.accepted, (size, stretch.min(2.0)));
-            stretch *= (size / last_size * stretch / last_stretch).clamp(0.5, 1.0);
+            stretch *= (size / (last_size * last_stretch) * stretch).clamp(0.5, 1.0);
         }
         Trial { size, error, stretch }
     }
@@ -97,7 +97,7 @@ impl Stiff {
             stage.copy_from_slice(slope);
         } else {
             for (state, work) in self.work[..states].iter_mut().enumerate() {
-                *work = point[state] + combine(STAGES[STAGE], earlier, states, state);
+                *work = combine_onto(point[state], STAGES[STAGE], earlier, states, state);
             }
             field.rates(time + NODES[STAGE] * size, &self.work[..states], stage);
         }

@@ -27,8 +27,25 @@ pub struct Parsed {
 }
 
 pub fn parse(source: &Arc<Source>) -> Parsed {
+    let mut first = split(source);
+    if source.text.len() < LARGE {
+        return parse_statements(source, first);
+    }
+    let second = first.split_off(first.partition_point(|(span, _)| span.start < source.text.len() / 2));
+    std::thread::scope(|scope| {
+        let helper = std::thread::Builder::new().stack_size(crate::STACK);
+        let second = helper.spawn_scoped(scope, || parse_statements(source, second)).expect("a thread can be started");
+        let (mut parsed, second) = (parse_statements(source, first), second.join().expect("parsing does not panic"));
+        parsed.statements.extend(second.statements);
+        parsed.faults.extend(second.faults);
+        parsed.unread_names.extend(second.unread_names);
+        parsed
+    })
+}
+
+fn parse_statements(source: &Arc<Source>, spans: Vec<(Span, Option<Diagnostic>)>) -> Parsed {
     let mut parsed = Parsed::default();
-    for (span, fault) in split(source) {
+    for (span, fault) in spans {
         let builder = Builder { source, span };
         match fault.map_or_else(|| builder.statement(builder.run(Rule::statement)?), Err) {
             Ok(kind) => parsed.statements.push(Statement { source: source.clone(), span, kind }),
@@ -57,6 +74,8 @@ pub fn parse_expression(source: &Arc<Source>, span: Span) -> Result<Expr, Diagno
 
 /// A file with more faults than this is hardly a model.
 const MAX_FAULTS: usize = 100;
+/// From this many bytes on, two threads share the parsing.
+const LARGE: usize = 50_000;
 
 pub(super) struct Builder<'a> {
     pub source: &'a Arc<Source>,

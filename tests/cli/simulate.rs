@@ -80,9 +80,17 @@ fn a_stiff_run_changes_method_by_itself() {
 fn a_long_stiff_chain_takes_few_steps_and_settles_where_it_must() {
     let size = 600;
     let link =
-        |i: usize| format!("species x{i} = 2; x{i}' = {}*(x{} - x{i})", if i % 2 == 0 { 1e7 } else { 10.0 }, i - 1);
+        |i: usize| format!("species x{i} = 2; x{i}' = {}*(x{} - x{i})", if i.is_multiple_of(2) { 1e7 } else { 10.0 }, i - 1);
     let model = format!("species x0 = 2; x0' = 1 - x0; {}", (1..size).map(link).collect::<Vec<_>>().join(";"));
     let output = ppm("simulate --at 200 --rtol 1e-6 --stats", &model).succeeds();
     assert_near(output.table()[0][size], 1.0, 1e-6);
     assert!(count(&output.err, "steps by stiff") + count(&output.err, "steps by Runge-Kutta") < 1000, "{}", output.err);
+}
+
+#[test]
+fn small_differences_from_one_keep_their_digits() {
+    for (share, slope) in [("1 - exp(-2*x)", 2.0), ("1 - (1 + 4*x)^(-0.75)", 3.0), ("ln(1 + x)", 1.0)] {
+        let row = &ppm("simulate --at 1", &format!("species x = 1e-30; next x = {share}")).rows()[0];
+        assert_near(row[1], slope * 1e-30, 1e-12);
+    }
 }
