@@ -13,6 +13,8 @@ use crate::syntax::Diagnostic;
 
 /// The algebra that one face may take when closed forms are asked for: about a second.
 const EFFORT: usize = 1_500_000;
+const MAX_EQUATION_PARTS: usize = 20_000;
+const MAX_FACTORS: usize = 100;
 const MAX_JACOBIAN_STATES: usize = 1000;
 
 pub(super) fn study(command: &str, model: &Model) -> Result<Study, Fault> {
@@ -62,6 +64,24 @@ pub(super) fn equilibria(mut job: Job, options: &Equilibria) -> Result<(), Fault
 pub(super) fn classify(mut job: Job) -> Result<(), Fault> {
     let model = &job.checked.model;
     job.show(&rest::report(model, &study("classify", model)?.rest(), true))
+}
+
+/// Repeated derivatives of a larger equation would take minutes and gigabytes.
+pub(super) fn require_manageable(model: &Model) -> Result<(), Diagnostic> {
+    let is_long_product = |part: &Expr| matches!(part.node(), Node::Product(factors) if factors.len() > MAX_FACTORS);
+    for state in &model.states {
+        let excess = if state.rate.size() > MAX_EQUATION_PARTS {
+            format!("{MAX_EQUATION_PARTS} parts")
+        } else if symbolic::parts(&[state.rate], |_| true).iter().any(is_long_product) {
+            format!("{MAX_FACTORS} factors in a product")
+        } else {
+            continue;
+        };
+        let message =
+            format!("written out, the equation of `{}` has more than {excess}, the limit for analysis", state.name);
+        return Err(Diagnostic::error(message).help("`simulate` and `sweep` can still run it"));
+    }
+    Ok(())
 }
 
 pub(super) fn jacobian(mut job: Job, latex: bool) -> Result<(), Fault> {

@@ -19,6 +19,7 @@ pub use load::{examples, load};
 pub use output::{Console, write_file};
 pub use words::{definition, from_statement, option_word};
 
+use self::command::{ReportName, Sweep};
 use crate::model::{Checked, Draft};
 use crate::syntax::ast::{Assignment, Expr, Name};
 use crate::syntax::{Diagnostic, Source, parse_expression};
@@ -92,6 +93,12 @@ pub fn execute(command: &Command, draft: &Draft, console: &mut Console) -> Resul
     let extras = command.expressions()?;
     let checked = changed.check(&extras)?;
     console.warn_once(&checked.warnings);
+    if !matches!(
+        command,
+        Command::Simulate(_) | Command::Orbit(_) | Command::Sweep(Sweep { report: ReportName::Final, .. })
+    ) {
+        analyse::require_manageable(&checked.model)?;
+    }
     let job = Job { checked, common, console, inputs: &draft.files };
     match command {
         Command::Simulate(options) => simulate::run(job, options),

@@ -6,7 +6,7 @@ use std::ops::{Add, Div, Mul, Neg, Sub};
 use num_traits::{One, Signed, ToPrimitive, Zero};
 use rustc_hash::FxHashMap;
 
-use super::number::{Rational, bits, integer, root};
+use super::number::{Rational, add, bits, integer, multiply, root};
 use super::{Expr, Function, Kind, Node};
 
 /// Powers of numbers are left as they are beyond this size, and other arithmetic gives up at ten times it.
@@ -205,7 +205,7 @@ impl Gathered {
             let part = &mut self.parts[place];
             part.whole = None;
             part.amount = match (part.amount.as_number(), amount.as_number()) {
-                (Some(a), Some(b)) => bounded(a + b),
+                (Some(a), Some(b)) => bounded(add(a, b)),
                 _ => part.amount + amount,
             };
         } else {
@@ -254,7 +254,7 @@ fn multiply_numbers(a: Expr, b: Expr) -> Expr {
             Expr::intern(Node::Number(-number, 0.0 - value))
         }
         _ if a.as_integer() == Some(-1) => multiply_numbers(b, a),
-        (Node::Number(a, _), Node::Number(b, _)) => bounded(a * b),
+        (Node::Number(a, _), Node::Number(b, _)) => bounded(multiply(a, b)),
         _ => Expr::undefined(),
     }
 }

@@ -52,6 +52,26 @@ pub fn to_float(number: &Rational) -> f64 {
     number.to_f64().unwrap_or(f64::NAN)
 }
 
+/// These two reduce only what can have a common factor (Knuth, TAOCP 4.5.1), so that a long run of small
+/// operands takes time in proportion to the result's length, not to its square.
+pub fn multiply(a: &Rational, b: &Rational) -> Rational {
+    let (first, second) = (gcd(a.numer(), b.denom()), gcd(b.numer(), a.denom()));
+    Rational::new_raw((a.numer() / &first) * (b.numer() / &second), (a.denom() / second) * (b.denom() / first))
+}
+
+pub fn add(a: &Rational, b: &Rational) -> Rational {
+    let common = gcd(a.denom(), b.denom());
+    let numerator = a.numer() * (b.denom() / &common) + b.numer() * (a.denom() / &common);
+    let cancelled = gcd(&numerator, &common);
+    Rational::new_raw(numerator / &cancelled, (a.denom() / common) * (b.denom() / cancelled))
+}
+
+/// One step of Euclid's brings the larger down to the smaller's size. `b` is positive.
+fn gcd(a: &BigInt, b: &BigInt) -> BigInt {
+    let rest = a % b;
+    if rest.is_zero() { b.clone() } else { rest.gcd(&(b % &rest)) }
+}
+
 /// The size of the numerator and denominator together.
 pub fn bits(number: &Rational) -> u64 {
     number.numer().bits() + number.denom().bits()

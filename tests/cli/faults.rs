@@ -44,6 +44,9 @@ fn limits_are_named() {
     ppm("check", &nested).fails(1, "256");
     let chain: String = (1..5000).map(|level| format!("term f{level} = sin(f{});", level - 1)).collect();
     ppm("check", &format!("species x = 1; term f0 = x; {chain} x' = f4999")).fails(1, "1000 deep");
+    let doubling: String =
+        (1..200).map(|level| format!("term f{level} = f{0}*(1 + f{0})/(2 + f{0});", level - 1)).collect();
+    ppm("check", &format!("species x = 1; term f0 = x; {doubling} x' = f199 - x")).fails(1, "20000 parts");
     ppm("sweep --vary a=1..2:1e9 --vary b=1..2:1e9", "lotka-volterra").fails(2, "the limit is 1e9");
     ppm("simulate --until 1 --every 1e-300", "lotka-volterra").fails(2, "the limit is 1e9");
 }

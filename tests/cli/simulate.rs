@@ -79,8 +79,9 @@ fn a_stiff_run_changes_method_by_itself() {
 #[test]
 fn a_long_stiff_chain_takes_few_steps_and_settles_where_it_must() {
     let size = 600;
-    let link =
-        |i: usize| format!("species x{i} = 2; x{i}' = {}*(x{} - x{i})", if i.is_multiple_of(2) { 1e7 } else { 10.0 }, i - 1);
+    let link = |i: usize| {
+        format!("species x{i} = 2; x{i}' = {}*(x{} - x{i})", if i.is_multiple_of(2) { 1e7 } else { 10.0 }, i - 1)
+    };
     let model = format!("species x0 = 2; x0' = 1 - x0; {}", (1..size).map(link).collect::<Vec<_>>().join(";"));
     let output = ppm("simulate --at 200 --rtol 1e-6 --stats", &model).succeeds();
     assert_near(output.table()[0][size], 1.0, 1e-6);

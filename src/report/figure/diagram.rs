@@ -14,7 +14,7 @@ fn varied(model: &Model, diagram: &Diagram, axis: usize) -> Axis {
 /// The letters by which a point is labelled, its symbol, and its curve's colour and dash.
 fn style(kind: Kind) -> (&'static str, Symbol, Colour, Dash) {
     match kind {
-        Kind::Transcritical => ("T", Symbol::Diamond, Colour::GREEN, Dash::DashDot),
+        Kind::Transcritical => ("T", Symbol::Diamond, Colour::GREEN, Dash::Chain),
         Kind::Pitchfork => ("P", Symbol::Diamond, Colour::GREEN, Dash::Dotted),
         Kind::Fold => ("F", Symbol::Square, Colour::INK, Dash::Solid),
         Kind::Hopf => ("H", Symbol::Disc, Colour::RED, Dash::Solid),

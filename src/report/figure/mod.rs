@@ -68,7 +68,7 @@ pub enum Dash {
     Solid,
     Dashed,
     Dotted,
-    DashDot,
+    Chain,
     Long,
 }
 
@@ -104,7 +104,7 @@ impl Colour {
     /// For the `index`th curve. Its dash differs too, for print in grey.
     pub fn of_curve(index: usize) -> (Self, Dash) {
         let colours = [Self::BLUE, Self::RED, Self::GREEN, Self::PURPLE, Self::ORANGE, Self::SKY, Self::INK];
-        (colours[index % 7], [Dash::Solid, Dash::Long, Dash::DashDot, Dash::Dashed, Dash::Dotted][index % 5])
+        (colours[index % 7], [Dash::Solid, Dash::Long, Dash::Chain, Dash::Dashed, Dash::Dotted][index % 5])
     }
 
     /// Pale enough to draw on (after Paul Tol's light scheme), and alternating in lightness.

@@ -26,7 +26,7 @@ pub fn draw(model: &Model, portrait: &Portrait) -> Figure {
         _ => {}
     }
     for ((state, curves), (colour, dash)) in
-        portrait.nullclines.iter().zip([(Colour::BLUE, Dash::Long), (Colour::RED, Dash::DashDot)])
+        portrait.nullclines.iter().zip([(Colour::BLUE, Dash::Long), (Colour::RED, Dash::Chain)])
     {
         layers.extend(curves.iter().map(|curve| match view {
             View::Plane { .. } => {
@@ -127,7 +127,7 @@ fn marker(shape: Shape, stability: Stability, dimension: usize) -> (Symbol, Stri
 fn basins(model: &Model, portrait: &Portrait) -> Vec<Layer> {
     let cells = |wanted: Result<Option<usize>, ()>, colour, tag, meaning: String| {
         let filled: Vec<_> = portrait.basins.cells.iter().map(|cell| *cell == wanted).collect();
-        filled.contains(&true).then(|| Layer {
+        filled.contains(&true).then_some(Layer {
             mark: Mark::Cells { columns: portrait.basins.columns, filled, tag },
             colour,
             meaning: Some(meaning),

@@ -96,7 +96,7 @@ impl Page {
             Dash::Solid => "",
             Dash::Dashed => r#" stroke-dasharray="5 3.5""#,
             Dash::Dotted => r#" stroke-dasharray="1.5 2.5""#,
-            Dash::DashDot => r#" stroke-dasharray="8 2.5 1.5 2.5""#,
+            Dash::Chain => r#" stroke-dasharray="8 2.5 1.5 2.5""#,
             Dash::Long => r#" stroke-dasharray="10 3""#,
         };
         self.add(&format!(r#"<path d="{outline}" fill="none" stroke="{colour}" stroke-width="{width}"{pattern}/>"#));
