@@ -304,7 +304,7 @@ impl Family for Orbits<'_> {
     fn review(&mut self, point: &mut Point) -> Option<End> {
         let points = self.orbit.lap(&point.unknowns)?.points;
         let [low, high] = bounds(&points);
-        let half = if self.orbit.period % 2 == 0 { self.orbit.period / 2 } else { 1 };
+        let half = if self.orbit.period.is_multiple_of(2) { self.orbit.period / 2 } else { 1 };
         let beyond = |state: &usize| high[*state] > 60.0 || high[*state] < -60.0 || low[*state] < -290.0;
         let end = self
             .orbit

@@ -111,11 +111,11 @@ impl<'a> Streams<'a> {
                 * if evaluator.dynamics.per_capita[states[axis]] { state[states[axis]] } else { 1.0 }
                 / ranges[axis].slope(position[axis])
         };
-        for axis in 0..2 {
+        for (axis, state) in states.into_iter().enumerate() {
             let curves = zero_curves(|position| rate(self, position, axis));
             let in_densities =
                 |curve: Curve| curve.into_iter().map(|[a, b]| [ranges[0].value(a), ranges[1].value(b)]).collect();
-            self.portrait.nullclines.push((states[axis], curves.into_iter().map(in_densities).collect()));
+            self.portrait.nullclines.push((state, curves.into_iter().map(in_densities).collect()));
         }
         for position in (0..ARROWS * ARROWS)
             .map(|place| [place % ARROWS, place / ARROWS].map(|index| (index as f64 + 0.5) / ARROWS as f64))

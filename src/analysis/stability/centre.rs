@@ -39,6 +39,8 @@ pub fn drift<T: Ordered>(residuals: &Tape, parameters: &[T], state: &[T], jacobi
     None
 }
 
+type Inputs<'a, T> = dyn Fn(&[Wave<T>], i32) -> Vec<Wave<T>> + 'a;
+
 /// How small waves behave at a point with a pair of eigenvalues `±iω`.
 pub struct Hopf<'a, T> {
     /// The characteristic matrix at 0, at `iω` and at `2iω`: for an ordinary equation, `λI - J`.
@@ -46,7 +48,7 @@ pub struct Hopf<'a, T> {
     /// Its derivative by λ at `iω`.
     pub slope: Square<Wave<T>>,
     /// The inputs of the rates for a wave of the given harmonic: the states, and any delayed values.
-    pub inputs: &'a dyn Fn(&[Wave<T>], i32) -> Vec<Wave<T>>,
+    pub inputs: &'a Inputs<'a, T>,
 }
 
 impl<T: Scalar + 'static> Hopf<'_, T> {

@@ -153,8 +153,9 @@ impl Block {
         let ages: Vec<_> = (0..=nodes)
             .map(|node| longest * (1.0 - (std::f64::consts::PI * node as f64 / nodes as f64).cos()) / 2.0)
             .collect();
-        let weight =
-            |node: usize| (if node % 2 == 0 { 1.0 } else { -1.0 }) * if node == 0 || node == nodes { 0.5 } else { 1.0 };
+        let weight = |node: usize| {
+            (if node.is_multiple_of(2) { 1.0 } else { -1.0 }) * if node == 0 || node == nodes { 0.5 } else { 1.0 }
+        };
         let mut matrix = vec![vec![0.0; size * (nodes + 1)]; size * (nodes + 1)];
         for (node, other, state) in (1..=nodes)
             .flat_map(|a| (0..=nodes).filter(move |&b| b != a).flat_map(move |b| (0..size).map(move |s| (a, b, s))))

@@ -7,6 +7,8 @@ use polycore::Monomial;
 use super::{Algebra, Fraction, Poly, Ring};
 use crate::symbolic::number::{Rational, integer, root};
 
+type Term = (Monomial, Rational);
+
 impl Ring<'_> {
     /// Takes out the numeric content and the powers of single variables.
     pub fn split_monomial(&self, poly: &Poly) -> Fraction {
@@ -17,7 +19,7 @@ impl Ring<'_> {
         let powers = common.exps().iter().enumerate().filter(|(_, power)| **power > 0);
         let mut factors: Vec<_> = powers.map(|(variable, power)| (self.variable(variable), *power as i32)).collect();
         if poly.terms.len() > 1 {
-            let reduced = |(monomial, coefficient): &(Monomial, Rational)| {
+            let reduced = |(monomial, coefficient): &Term| {
                 let monomial = monomial.quo(&common).expect("the least powers divide every term");
                 (monomial, if content.is_one() { coefficient.clone() } else { coefficient / &content })
             };
@@ -50,7 +52,7 @@ impl Ring<'_> {
 
     /// The exact quotient, if there is one.
     pub fn divide(&self, poly: &Poly, divisor: &Poly) -> Algebra<Option<Poly>> {
-        let fits = |end: fn(&[(Monomial, Rational)]) -> Option<&(Monomial, Rational)>| {
+        let fits = |end: fn(&[Term]) -> Option<&Term>| {
             end(&divisor.terms).zip(end(&poly.terms)).is_some_and(|(part, whole)| part.0.divides(&whole.0))
         };
         if !fits(<[_]>::first)
@@ -105,7 +107,7 @@ impl Ring<'_> {
 
     /// Term by term, from the leading one down.
     fn square_root(&self, square: &Poly) -> Algebra<Option<Poly>> {
-        let half = |(monomial, coefficient): &(Monomial, Rational)| {
+        let half = |(monomial, coefficient): &Term| {
             let exponents: Option<Vec<_>> =
                 monomial.exps().iter().map(|power| (power % 2 == 0).then_some(power / 2)).collect();
             Some((Monomial::new(exponents?), root(coefficient, 2)?))
