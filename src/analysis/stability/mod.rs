@@ -175,26 +175,26 @@ impl<'a> Classifier<'a> {
         }
         // Some formula is 0/0 there. The Jacobian exists if it has the same limit from several directions.
         let parameters: Vec<_> = dynamics.model.values().into_iter().map(Wide::from).collect();
-        let [first, others @ ..] =
-            [|_| 1.0, |index| 1.0 + 0.5 * index, |index| 2.0 + 1.0 / (1.0 + index)].map(|depth: fn(f64) -> f64| {
-                let near = |index: usize| {
-                    if present[index] {
-                        point.state[index].into()
-                    } else {
-                        Wide::TINY.power(depth(index as f64).into())
-                    }
-                };
-                let state: Vec<Wide> = (0..present.len()).map(near).collect();
-                square::map(
-                    &dynamics.jacobian_at_rest(&state, &dynamics.program.tape.evaluate(&state, &parameters), &present),
-                    Wide::approximate,
-                )
-            });
-        let agrees = |other: &Square<f64>| {
+        let limit = |depth: &dyn Fn(usize) -> f64| {
+            let near = |index: usize| {
+                if present[index] { point.state[index].into() } else { Wide::TINY.power(depth(index).into()) }
+            };
+            let state: Vec<Wide> = (0..present.len()).map(near).collect();
+            square::map(
+                &dynamics.jacobian_at_rest(&state, &dynamics.program.tape.evaluate(&state, &parameters), &present),
+                Wide::approximate,
+            )
+        };
+        let first = limit(&|_| 1.0);
+        // A slope such as y/sqrt(x) shows itself only where one species is far rarer than the rest.
+        let absent = (0..present.len()).filter(|&index| !present[index]);
+        let lopsided = absent.map(|rarest| limit(&|index| if index == rarest { 64.0 } else { 1.0 }));
+        let graded = [limit(&|index| 1.0 + 0.5 * index as f64), limit(&|index| 2.0 + 1.0 / (1.0 + index as f64))];
+        let agrees = |other: Square<f64>| {
             first.iter().flatten().zip(other.iter().flatten()).all(|(a, b)| (a - b).abs() <= 1e-9 * a.abs())
         };
         let around = |&entry: &f64| entry * Interval::new(1.0 - 1e-13, 1.0 + 1e-13);
-        others.iter().all(agrees).then(|| (self.of_motion(square::map(&first, around)), false))
+        graded.into_iter().chain(lopsided).all(agrees).then(|| (self.of_motion(square::map(&first, around)), false))
     }
 
     fn exact_jacobian(&self, point: &Point) -> Option<Square<Algebraic>> {
