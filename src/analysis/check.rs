@@ -10,6 +10,7 @@ use super::stability::Stability;
 use super::study::{Rest, Restless, Study};
 use super::survey::{Attractor, Effort, Explorer, Kind, Landmark, Survey};
 use crate::model::Model;
+use crate::solve::linear::distance;
 
 /// The algebra that one face may take here: some tens of milliseconds.
 const EFFORT: usize = 60_000;
@@ -63,10 +64,25 @@ impl Groundwork {
         self.explorer.survey(&self.explorer.model().values(), landmarks.collect(), Effort::Thorough)
     }
 
+    /// Whether an outcome is at rest where it is proved that nothing can be.
+    fn is_false_rest(&self, outcome: &Attractor) -> bool {
+        let Ok((study, rest)) = &self.study else { return false };
+        let is_at = |state: &[f64]| distance(&study.dynamics.model.to_logarithms(state), &outcome.low) < 0.05;
+        outcome.kind == Kind::Equilibrium
+            && rest.is_complete
+            && rest.continua.is_empty()
+            && !study.dynamics.may_be_held(&outcome.low)
+            && !rest.equilibria.iter().any(|known| is_at(&known.state))
+    }
+
     pub fn long_run(&self, survey: &mut Survey) -> LongRun {
         let model = self.explorer.model();
-        let fate = survey.fate(&model.start());
+        let mut fate = survey.fate(&model.start());
+        if self.is_false_rest(&fate) {
+            fate.kind = Kind::Undecided;
+        }
         let mut outcomes = survey.outcomes();
+        outcomes.retain(|outcome| !self.is_false_rest(outcome));
         for line in self.study.iter().flat_map(|(_, rest)| &rest.continua) {
             let is_on_it = |outcome: &Attractor| {
                 outcome.kind == Kind::Equilibrium

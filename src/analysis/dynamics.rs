@@ -2,13 +2,15 @@
 
 use std::sync::Arc;
 
+use maryada::IntervalOps;
+
 use super::square::Square;
 use super::steady;
-use crate::compile::{Kernel, Program, Scalar, Wide};
+use crate::compile::{Interval, Kernel, Program, Scalar, Wide};
 use crate::model::Model;
 use crate::solve::linear::Matrix;
 use crate::symbolic::algebra::{Budget, tidy_derivative};
-use crate::symbolic::{self, Expr, Kind};
+use crate::symbolic::{self, Expr, Kind, Traits};
 
 pub struct Dynamics {
     /// With independent constants.
@@ -79,6 +81,15 @@ impl Dynamics {
     /// Whether each state is there: a variable always is.
     pub fn presence(&self, state: &[f64]) -> Vec<bool> {
         state.iter().enumerate().map(|(index, &value)| value != 0.0 || !self.is_species(index)).collect()
+    }
+
+    /// Whether a point on the logarithmic scale could be at rest although its rates are not 0: against a switch, or
+    /// with a species held at 0.
+    pub fn may_be_held(&self, point: &[f64]) -> bool {
+        let is_absent = |state: usize| point[state] == f64::NEG_INFINITY;
+        self.model.has(Traits::SWITCH)
+            || (0..point.len()).all(is_absent)
+            || (0..point.len()).any(|state| is_absent(state) && !self.per_capita[state])
     }
 
     /// The Jacobian of the residuals at a state of rest, from the program's outputs there.
@@ -179,6 +190,17 @@ impl Evaluator<'_> {
             .iter()
             .zip(&self.outputs[state.len()..])
             .for_each(|(&place, &slope)| self.slopes[place] = slope);
+    }
+
+    /// How far rounding may have moved each of the `rates` that `evaluate` last gave.
+    pub fn rounding(&self) -> Vec<f64> {
+        let exactly = |values: &[f64]| values.iter().map(|&value| Interval::new(value, value)).collect::<Vec<_>>();
+        let bounds = self.dynamics.program.tape.evaluate(&exactly(&self.state), &exactly(&self.parameters));
+        let width = |(row, &density): (usize, &f64)| {
+            let is_divided = self.dynamics.is_species(row) && !self.dynamics.per_capita[row] && density != 0.0;
+            (bounds[row].sup() - bounds[row].inf()) / if is_divided { density } else { 1.0 }
+        };
+        self.state.iter().enumerate().map(width).collect()
     }
 
     fn run(&mut self) {

@@ -11,11 +11,13 @@ use crate::analysis::interactions::{self, Relation};
 use crate::analysis::no_cycles::Proof;
 use crate::analysis::periodic::Cycle;
 use crate::analysis::stability::Stability;
+use crate::analysis::study::Restless;
 use crate::analysis::survey::{Attractor, Kind, LONGEST_UNSTABLE, Regime};
 use crate::model::Model;
 
 /// A trough this far below the peak, as a logarithm, would leave less than one in ten thousand.
 const DEEP_TROUGH: f64 = 9.2;
+const MAX_OUTCOMES: usize = 12;
 
 /// The opening lines of `check`.
 pub fn verdict(model: &Model, long_run: &LongRun) -> Vec<String> {
@@ -28,13 +30,15 @@ pub fn verdict(model: &Model, long_run: &LongRun) -> Vec<String> {
                 .get(several.len() - 2)
                 .map_or(several.len().to_string(), |word| word.to_string());
             let each =
-                several.iter().take(8).enumerate().map(|(place, outcome)| {
+                several.iter().take(MAX_OUTCOMES).enumerate().map(|(place, outcome)| {
                     format!("  {}. {}.", place + 1, sentence(model, &describe(model, outcome)))
                 });
-            [format!("{amount} outcomes, depending on the start:")].into_iter().chain(each).collect()
+            let rest = (several.len() > MAX_OUTCOMES)
+                .then(|| format!("  And {} more, which the JSON lists.", several.len() - MAX_OUTCOMES));
+            [format!("{amount} outcomes, depending on the start:")].into_iter().chain(each).chain(rest).collect()
         }
     };
-    match outcomes.iter().position(|outcome| outcome.is_same_as(fate) && !outcome.is_one_of_many) {
+    match outcomes.iter().take(MAX_OUTCOMES).position(|outcome| outcome.is_same_as(fate) && !outcome.is_one_of_many) {
         Some(_) if outcomes.len() == 1 => {}
         Some(place) => lines.push(format!("The model's own start leads to outcome {}.", place + 1)),
         None => lines.push(format!(
@@ -77,7 +81,8 @@ fn describe(model: &Model, outcome: &Attractor) -> String {
             let each = (0..state.len())
                 .filter(|&index| outcome.present[index])
                 .map(|index| format!("{} = {}", model.states[index].name, number(state[index])));
-            format!("at {}", each.collect::<Vec<_>>().join(", "))
+            let held = if outcome.is_held { ", held at a switch and not at an equilibrium" } else { "" };
+            format!("at {}{held}", each.collect::<Vec<_>>().join(", "))
         }
         Kind::Cycle => format!("in a stable cycle{period}"),
         Kind::NeutralCycles => "in neutral cycles, whose size the start decides".into(),
@@ -96,6 +101,7 @@ fn describe(model: &Model, outcome: &Attractor) -> String {
             );
         }
         Kind::Unbounded => return escape(model, outcome),
+        Kind::Undecided if outcome.is_stopped => return "the run stops at a `stop` event".into(),
         Kind::Undecided => {
             let why = match &outcome.failure {
                 Some(failure) => super::run::failure(model, failure),
@@ -202,7 +208,10 @@ pub fn add_cycles(document: &mut Document, model: &Model, long_run: &LongRun, mo
             )]
         }),
         long_run.no_cycles.as_ref().map(proof),
-        is_neutral.then(|| text!["A family of neutral cycles surrounds the center; each start stays on its own."]),
+        is_neutral.then(|| {
+            let place = if Restless::of(model).is_none() { "surrounds the center" } else { "was found" };
+            text![format!("A family of neutral cycles {place}; each start stays on its own.")]
+        }),
         (model.is_map() && shown.iter().any(|cycle| cycle.stability == Stability::Unstable))
             .then(|| text![format!("Unstable orbits were sought up to period {LONGEST_UNSTABLE}.")]),
         (long_run.is_on_start_level && long_run.no_cycles.is_none())
@@ -244,6 +253,7 @@ pub fn outcomes_json(model: &Model, long_run: &LongRun) -> Value {
             (outcome.kind == Kind::Equilibrium)
                 .then(|| json!({ "state": by_state(model, model.to_densities(&outcome.low)) })),
             outcome.period.filter(|_| outcome.kind == Kind::Cycle).map(|period| json!({ "period": period })),
+            outcome.is_stopped.then(|| json!({ "stopped": true })),
             outcome.exponent.map(|exponent| json!({ "lyapunov": exponent })),
         ];
         merged(details.into_iter().flatten())

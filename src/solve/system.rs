@@ -132,7 +132,7 @@ impl System {
     }
 
     /// Whether the rates are smooth where species vanish, so that 1e-100 can stand in for anything smaller.
-    pub(super) fn is_regular(&self) -> bool {
+    pub fn is_regular(&self) -> bool {
         *self.is_regular.get_or_init(|| {
             let species = self.model.states.iter().filter(|state| state.is_species);
             let absent = species.map(|state| (state.symbol, Expr::zero())).collect();

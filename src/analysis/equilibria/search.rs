@@ -100,8 +100,14 @@ pub fn converge(evaluator: &mut Evaluator, mut point: Vec<f64>) -> Option<Vec<f6
     // At a double root on an axis, Newton's method stops wherever rounding hides the species that is not there.
     let effect = |of: usize| free.iter().map(|&on| evaluator.slopes[(on, of)].abs()).fold(0.0, f64::max);
     let strongest = free.iter().map(|&state| effect(state)).fold(0.0, f64::max);
+    let is_within_rounding = |of: usize| {
+        let rounding = evaluator.rounding();
+        free.iter().all(|&on| rounding[on].is_finite() && evaluator.slopes[(on, of)].abs() <= 8.0 * rounding[on])
+    };
     let is_hidden = |&&state: &&usize| {
-        dynamics.per_capita[state] && (f64::MIN_POSITIVE..1e-14 * strongest).contains(&effect(state))
+        let is_below = |limit: f64| (f64::MIN_POSITIVE..limit).contains(&effect(state));
+        (dynamics.per_capita[state] && is_below(1e-14 * strongest))
+            || (dynamics.is_species(state) && is_below(1e-5) && is_within_rounding(state))
     };
     if let Some(&hidden) = free.iter().find(is_hidden) {
         point[hidden] = f64::NEG_INFINITY;

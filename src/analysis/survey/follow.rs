@@ -1,5 +1,6 @@
 //! Follows one trajectory until it is clear where it is going.
 
+use super::meter::Meter;
 use super::{Attractor, Effort, Kind, Survey};
 use crate::analysis::newton::bracketed;
 use crate::solve::{Cause, Failure, Options, Scale, Trajectory};
@@ -78,6 +79,8 @@ impl Section {
 
 /// What has been seen of a trajectory.
 pub struct Watch {
+    /// The densities at which it began.
+    pub start: Vec<f64>,
     pub time: f64,
     pub point: Vec<f64>,
     /// The point one step earlier.
@@ -122,6 +125,7 @@ impl Survey<'_> {
         let tolerance = if purpose == Purpose::Fate || !self.explorer.is_ordinary() { 1e-9 } else { 1e-6 };
         let point = self.model().to_logarithms(start);
         let mut watch = Watch {
+            start: start.to_vec(),
             time: 0.0,
             before: point.clone(),
             anchor: (0.0, 0, point.clone()),
@@ -151,8 +155,11 @@ impl Survey<'_> {
         let (is_map, size) = (self.explorer.model().is_map(), watch.point.len());
         let most = if self.effort == Effort::Quick { 20_000 } else { 100_000 };
         let (mut before, mut first_step) = (watch.point.clone(), f64::INFINITY);
-        for steps in 1..=most.min(self.steps_left) {
-            self.steps_left = self.steps_left.saturating_sub(1);
+        let (mut meter, mut allowance) = (Meter::new(&self.explorer.system, run), most.min(self.steps_left));
+        for steps in 1usize.. {
+            if allowance == 0 {
+                break;
+            }
             let since = run.time();
             run.advance(if since > 0.0 { 2.0 * since } else { 1e9 })?;
             before.copy_from_slice(&watch.point);
@@ -160,11 +167,16 @@ impl Survey<'_> {
             watch.time = run.time();
             run.sample(watch.time, Scale::Logarithm, &mut watch.point);
             first_step = first_step.min(watch.time);
+            let cost = meter.last_step(run, &watch.point);
+            (allowance, self.steps_left) = (allowance.saturating_sub(cost), self.steps_left.saturating_sub(cost));
             if let Some(state) = (0..size).find(|&state| self.has_escaped(state, watch.point[state])) {
                 return Ok(self.escape(watch, state));
             } else if let Some(attractor) = self.caught(run, (since, &before), watch) {
                 return Ok(self.attractors[attractor].clone());
-            } else if run.log().stopped || watch.time > 1e30 * first_step {
+            } else if run.log().stopped {
+                let end = [watch.point.clone(), watch.point.clone()];
+                return Ok(Attractor { is_stopped: true, ..Attractor::new(Kind::Undecided, end) });
+            } else if watch.time > 1e30 * first_step {
                 break;
             }
             watch.record(&before);
@@ -286,15 +298,8 @@ impl Survey<'_> {
             watch.point[state] == f64::NEG_INFINITY
                 || (self.is_rare(state, watch.point[state]) && watch.point[state] < anchor[state])
         };
-        let unit = |state: usize| {
-            if self.explorer.model().states[state].is_species {
-                1.0
-            } else {
-                self.scales[1][state] - self.scales[0][state]
-            }
-        };
         let is_still =
-            |state: usize| (watch.point[state] - anchor[state]).abs() <= 30.0 * watch.tolerance * unit(state);
+            |state: usize| (watch.point[state] - anchor[state]).abs() <= 30.0 * watch.tolerance * self.unit(state);
         if !(0..anchor.len()).all(|state| is_still(state) || is_leaving(state)) {
             watch.anchor.2.copy_from_slice(&watch.point);
             (watch.anchor.0, watch.anchor.1) = (watch.time, steps);

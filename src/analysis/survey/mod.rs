@@ -4,7 +4,9 @@
 //! return map around each equilibrium (`plane`). Everything else comes from following separatrices and a spread of
 //! starts (`follow`) until they are recognised (`recognise`).
 
+mod attraction;
 mod follow;
+mod meter;
 mod plane;
 mod recognise;
 mod starts;
@@ -59,6 +61,10 @@ pub struct Attractor {
     pub is_swinging: bool,
     /// An undecided run that was still climbing out of a trough.
     pub is_stranded: bool,
+    /// A run that a `stop` event ended.
+    pub is_stopped: bool,
+    /// At rest against a switch, where the rates are not 0.
+    pub is_held: bool,
     /// How long it took to be recognised.
     pub duration: f64,
     /// Why a run ended undecided.
@@ -121,6 +127,8 @@ pub struct Survey<'a> {
     near_returns: Vec<(f64, Vec<f64>, f64)>,
     /// Steps that may still be taken, by all runs together.
     steps_left: usize,
+    /// The same for the turns of all return maps.
+    turning_left: usize,
 }
 
 impl Explorer {
@@ -236,7 +244,7 @@ impl Explorer {
         let sizes = eigenvalues.iter().map(|value| value.norm());
         let doubt = 1e-13 * sizes.clone().fold(0.0, f64::max) + 1e-9 * sizes.fold(f64::MAX, f64::min);
         let stability = match worst {
-            _ if eigenvalues.iter().any(|value| !(value.norm() < 1e11)) || worst.abs() <= doubt => {
+            _ if eigenvalues.iter().any(|value| value.is_nan() || value.norm() >= 1e11) || worst.abs() <= doubt => {
                 Stability::Undetermined
             }
             ..0.0 => Stability::Stable,
@@ -296,6 +304,7 @@ impl Explorer {
             reached: Vec::new(),
             near_returns: Vec::new(),
             steps_left: if effort == Effort::Quick { work / 5 } else { work }.max(3000),
+            turning_left: 2 * work.max(20_000),
             landmarks: Vec::new(),
             evaluator,
             effort,
@@ -318,6 +327,8 @@ impl Attractor {
             is_one_of_many: false,
             is_swinging: false,
             is_stranded: false,
+            is_stopped: false,
+            is_held: false,
             duration: 0.0,
             failure: None,
         }
@@ -328,6 +339,7 @@ impl Attractor {
         let (offset, extent) =
             (apart(&self.low, &other.low).max(apart(&self.high, &other.high)), apart(&self.low, &self.high));
         self.kind == other.kind
+            && self.is_stopped == other.is_stopped
             && match self.kind {
                 Kind::Unbounded => true,
                 _ if self.present != other.present => false,
@@ -345,6 +357,11 @@ impl Attractor {
 impl Survey<'_> {
     pub fn model(&self) -> &Model {
         self.explorer.model()
+    }
+
+    /// A large change in a state's coordinate.
+    fn unit(&self, state: usize) -> f64 {
+        if self.model().states[state].is_species { 1.0 } else { self.scales[1][state] - self.scales[0][state] }
     }
 
     fn add_landmark(&mut self, landmark: Landmark) {

@@ -2,6 +2,7 @@
 //! point that one turn around brings back to itself. The return map along the ray shows them all, nested ones too.
 
 use super::follow::{Section, Trap};
+use super::meter::Meter;
 use super::starts::Level;
 use super::{Attractor, Effort, Kind, Landmark, Survey};
 use crate::analysis::newton::bracketed;
@@ -112,11 +113,7 @@ impl<'a> Survey<'a> {
         )
         .ok()?;
         let along = plane.axes[1];
-        let unit = if explorer.model().states[along].is_species {
-            1.0
-        } else {
-            0.25 * (self.scales[1][along] - self.scales[0][along])
-        };
+        let unit = if explorer.model().states[along].is_species { 1.0 } else { 0.25 * self.unit(along) };
         let mut ray = Ray { plane, centre, unit, is_rising: true, noise: 20.0 * tolerance };
         let [[a, b], [c, d]] = self.planar_jacobian(&ray)?;
         if a * d - b * c <= 0.0 || b == 0.0 {
@@ -279,11 +276,17 @@ impl<'a> Survey<'a> {
         run.restart(&point).ok()?;
         let (mut before, mut low, mut high, mut winding) = (point.clone(), point.clone(), point.clone(), 0);
         let is_rising = ray.is_rising == is_forward;
-        for steps in 0..20_000 {
+        let (mut meter, mut allowance) = (Meter::new(&self.explorer.system, run), self.turning_left.min(20_000));
+        for steps in 0.. {
+            if allowance == 0 {
+                break;
+            }
             let since = run.time();
             run.advance(if since > 0.0 { 3.0 * since } else { 1e9 }).ok().filter(|_| since < 1e25)?;
             std::mem::swap(&mut before, &mut point);
             run.sample(run.time(), Scale::Logarithm, &mut point);
+            let cost = meter.last_step(run, &point);
+            (allowance, self.turning_left) = (allowance.saturating_sub(cost), self.turning_left.saturating_sub(cost));
             [across, along]
                 .into_iter()
                 .for_each(|axis| (low[axis], high[axis]) = (low[axis].min(point[axis]), high[axis].max(point[axis])));
@@ -310,7 +313,7 @@ impl<'a> Survey<'a> {
             }
             // Extinction with no Jacobian has no trap around it, but can draw trajectories in all the same.
             let is_lost =
-                |&axis: &usize| self.is_rare(axis, point[axis] + 30.0 * (FIRST + from)) && point[axis] < before[axis];
+                |&axis: &usize| self.is_rare(axis, point[axis] + 30.0 * (FIRST + from)) && point[axis] <= before[axis];
             if [across, along].iter().all(is_lost) {
                 return None;
             }

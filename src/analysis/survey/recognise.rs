@@ -1,5 +1,6 @@
 //! Tells what a trajectory has come to: rest, a cycle, a loop between saddles, chaos or a torus.
 
+use super::attraction::Attraction;
 use super::follow::{Crossing, Purpose, Section, Trap, Watch};
 use super::{Attractor, Effort, Kind, Survey};
 use crate::analysis::equilibria::{same_state, search};
@@ -7,10 +8,14 @@ use crate::analysis::periodic::{Collocation, Cycle, Generations, bounds};
 use crate::analysis::stability::Stability;
 use crate::analysis::{extremes, lyapunov};
 use crate::solve::linear::distance;
-use crate::solve::{Failure, Options, Run, Trajectory};
+use crate::solve::{Failure, Options, Run, Scale, Trajectory};
+use crate::symbolic::Traits;
 
 /// The most crossings, or generations, in a cycle that is looked for.
 const LONGEST: usize = 64;
+
+/// Times, and the points at them.
+type Path = Vec<(f64, Vec<f64>)>;
 
 impl Survey<'_> {
     /// The range of the last stretches, without the species that are `dying`.
@@ -32,20 +37,25 @@ impl Survey<'_> {
         let rare: Vec<_> = (0..point.len()).map(|state| self.is_rare(state, point[state])).collect();
         let Some(evaluator) = &mut self.evaluator else { return Some(at(point)) };
         let densities = model.to_densities(&point);
+        let lingering = Attractor { is_one_of_many: true, kind: Kind::Undecided, ..at(point.clone()) };
         let mut rest_near = |point: &[f64]| {
             search::converge(evaluator, point.to_vec())
                 .filter(|state| distance(&model.to_logarithms(state), point) < 1e-2)
         };
         // A species too rare to have any effect may only be slow to leave, or to come back.
         let Some(state) = rest_near(&point).or_else(|| rest_near(&without(&point, &rare))) else {
-            // Held against a switch or at 0, a state rests although no formula is zero there.
-            return has_waited.then(|| at(point));
+            evaluator.evaluate(&point);
+            if !(evaluator.dynamics.may_be_held(&point) || evaluator.is_singular) {
+                // It only drifts, too slowly to be seen.
+                return (has_waited && purpose != Purpose::Fate).then_some(lingering);
+            }
+            let is_held = model.has(Traits::SWITCH) && point.iter().all(|value| value.is_finite());
+            return has_waited.then(|| Attractor { is_held, ..at(point) });
         };
         let is_singular = evaluator.is_singular;
         let known = self.landmarks.iter().find(|known| same_state(&known.state, &state, 1e-5)).cloned();
         let landmark = known.unwrap_or_else(|| explorer.landmark(evaluator, state.clone()));
         let absent: Vec<_> = (0..state.len()).filter(|&s| model.states[s].is_species && state[s] == 0.0).collect();
-        let lingering = Attractor { is_one_of_many: true, kind: Kind::Undecided, ..at(point.clone()) };
         match landmark.stability {
             Stability::Stable => {
                 let point = model.to_logarithms(&landmark.state);
@@ -133,7 +143,8 @@ impl Survey<'_> {
             if has_stopped {
                 return Ok(self.confirm_rest(watch, point, purpose, false));
             }
-            return self.measure_cycle(run, span(rounds), &dying).map(Some);
+            let period = span(rounds);
+            return self.measure_cycle(run, watch, period, &dying);
         }
         if purpose == Purpose::Explore && self.effort == Effort::Thorough {
             let shortest =
@@ -220,7 +231,7 @@ impl Survey<'_> {
         point: &[f64],
         duration: f64,
         tolerance: f64,
-    ) -> Option<(Vec<(f64, Vec<f64>)>, [Vec<f64>; 2])> {
+    ) -> Option<(Path, [Vec<f64>; 2])> {
         let mut run = Run::new(
             system,
             &self.parameters,
@@ -257,26 +268,59 @@ impl Survey<'_> {
         Some(attractor)
     }
 
-    /// A cycle that the run itself has settled on, and that cannot be solved for.
-    fn measure_cycle(&mut self, run: &mut dyn Trajectory, period: f64, dying: &[bool]) -> Result<Attractor, Failure> {
-        let (mut path, now) = (Vec::new(), run.time());
+    /// A cycle that the run itself seems to have settled on, and that was not solved for. `None` if it is not shown to
+    /// attract or to be neutral; the run has then moved on.
+    fn measure_cycle(
+        &mut self,
+        run: &mut dyn Trajectory,
+        watch: &mut Watch,
+        period: f64,
+        dying: &[bool],
+    ) -> Result<Option<Attractor>, Failure> {
+        // After a whole number of periods, any forcing is as it was at t = 0.
+        let (mut path, now) = (Vec::new(), (run.time() / period).ceil() * period);
+        run.reach(now, now)?;
         let range = extremes::range(run, dying.len(), now + period, self.model().is_map(), Some(&mut path))?
             .map(|side| without(&side, dying));
-        let path = path.into_iter().map(|(time, point)| (time - now, without(&point, dying))).collect();
+        let path: Path = path.into_iter().map(|(time, point)| (time - now, without(&point, dying))).collect();
         let cycle = Cycle::new(period, Vec::new(), range.clone(), path);
-        // Where an attracting cycle could have been solved for and was not, this one is among others like it.
-        let is_neutral = self.can_polish() && self.is_neutral(&cycle);
-        let kind = if is_neutral {
-            Kind::NeutralCycles
-        } else if cycle.extent() < 1e-7 {
-            Kind::Equilibrium
-        } else {
-            Kind::Cycle
+        let of_kind = |kind| Attractor {
+            period: (kind != Kind::Equilibrium).then_some(period),
+            ..Attractor::new(kind, range.clone())
         };
-        if kind == Kind::Cycle {
-            self.add_cycle(cycle);
+        // Where an attracting cycle could have been solved for and was not, this one is among others like it.
+        if self.can_polish() && self.is_neutral(&cycle) {
+            return Ok(Some(of_kind(Kind::NeutralCycles)));
+        } else if cycle.extent() < 1e-7 {
+            return Ok(Some(of_kind(Kind::Equilibrium)));
         }
-        Ok(Attractor { period: (kind != Kind::Equilibrium).then_some(period), ..Attractor::new(kind, range) })
+        match self.judge_cycle(&cycle, watch) {
+            Some(Attraction::Attracts) => {
+                self.add_cycle(cycle);
+                Ok(Some(of_kind(Kind::Cycle)))
+            }
+            Some(Attraction::Neutral) => Ok(Some(of_kind(Kind::NeutralCycles))),
+            None => {
+                (watch.time, watch.next_closing) = (run.time(), 2 * watch.crossings.len());
+                run.sample(watch.time, Scale::Logarithm, &mut watch.point);
+                Ok(None)
+            }
+        }
+    }
+
+    fn judge_cycle(&mut self, cycle: &Cycle, watch: &Watch) -> Option<Attraction> {
+        let point = &cycle.path[0].1;
+        if self.cycles.iter().any(|known| known.stability == Stability::Stable && known.is_like(cycle, 1e-4)) {
+            return Some(Attraction::Attracts);
+        } else if self.can_polish()
+            && self.polish(point, cycle.period).is_some_and(|solved| solved.stability == Stability::Unstable)
+        {
+            return None;
+        }
+        // A past, or an event that came only once, is not restored by beginning again on the cycle.
+        let wait = self.explorer.appointment.max(4.0 * cycle.period);
+        self.attraction(cycle, &self.model().to_densities(point), wait)
+            .or_else(|| self.attraction(cycle, &watch.start, wait.max(watch.time)))
     }
 
     fn is_neutral(&mut self, cycle: &Cycle) -> bool {

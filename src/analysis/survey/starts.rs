@@ -71,6 +71,7 @@ impl Survey<'_> {
                 })
             };
             doubtful.kind == Kind::Undecided
+                && !doubtful.is_stopped
                 && survey
                     .attractors
                     .iter()
@@ -97,11 +98,12 @@ impl Survey<'_> {
         let ([low, high], model) = (&self.scales, self.model());
         let coordinate = |(state, share): (usize, f64)| match model.states[state].is_species {
             _ if !present[state] => 0.0,
-            true if index % 4 == 0 && state == (index / 4 - 1) % low.len() => (high[state] + 7.0).exp(),
+            true if index.is_multiple_of(4) && state == (index / 4 - 1) % low.len() => (high[state] + 7.0).exp(),
             true if index % 4 == 2 => (low[state] - 7.0 + share * (high[state] - low[state] + 10.0)).exp(),
             true => (low[state] - 2.0 + share * (high[state] - low[state] + 3.5)).exp(),
             false => {
-                low[state] + (if index % 4 == 0 { 20.0 * share - 10.0 } else { share }) * (high[state] - low[state])
+                low[state]
+                    + (if index.is_multiple_of(4) { 20.0 * share - 10.0 } else { share }) * (high[state] - low[state])
             }
         };
         self.on_level(spread(index, low.len()).enumerate().map(coordinate).collect())
