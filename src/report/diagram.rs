@@ -139,7 +139,9 @@ impl Writer<'_> {
             (_, Some(period)) => period,
             _ => state,
         };
-        vec![text![self.place(&special.positions, 7)], text![kind], text![detail]]
+        // The mesh on which a flow's cycle is solved limits the digits that hold.
+        let is_on_mesh = !self.model.is_map() && special.period.is_some() && special.kind != Kind::Hopf;
+        vec![text![self.place(&special.positions, if is_on_mesh { 5 } else { 7 })], text![kind], text![detail]]
     }
 
     fn curve(&self, branch: &Branch) -> Vec<super::document::Line> {

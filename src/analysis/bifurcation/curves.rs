@@ -9,7 +9,8 @@ use super::{Branch, Diagram, Kind, Omission, Sample, Special};
 use crate::analysis::periodic::Axis;
 use crate::analysis::survey::Explorer;
 
-/// Where slices cross each axis. Cycles are followed on every second one.
+/// Where slices cross each axis. Cycles are followed on every second one, and on the outermost, which meet any
+/// curve that leaves the range.
 const SLICES: [f64; 9] = [0.004, 0.117, 0.243, 0.371, 0.503, 0.629, 0.757, 0.883, 0.996];
 const MAX_CURVES: usize = 120;
 
@@ -27,7 +28,7 @@ pub fn trace_all(explorer: &Explorer, axes: &[Axis], small: &[f64]) -> Diagram {
     {
         let mut slice = Slice::new(explorer, axes, small, Some(held));
         slice.add_equilibria(index == 4);
-        if index % 2 == 1 {
+        if index % 2 == 1 || [0, SLICES.len() - 1].contains(&index) {
             slice.add_offshoots();
             [0.25, 0.75].into_iter().for_each(|position| drop(slice.survey_at(position)));
         }

@@ -41,7 +41,7 @@ pub struct Progress {
     trend: Option<(f64, f64, f64)>,
     /// How often the drift has changed sign while the cycle lingered and its period grew.
     reversals: usize,
-    /// The mesh point at which the cycle is slowest.
+    /// The mesh point at which the cycle is slowest, within its longest pause.
     slowest: usize,
 }
 
@@ -60,7 +60,8 @@ impl<'a> Cycles<'a> {
         let typical =
             (0..problem.free.len()).map(|coordinate| problem.mesh.extremes(unknowns, coordinate)[1]).collect();
         let mut family = Self { explorer, problem, moving, typical, progress: Progress::default() };
-        family.progress.slowest = slowest(&family.speeds(unknowns));
+        let speeds = family.speeds(unknowns);
+        family.progress.slowest = family.bottleneck(unknowns, &speeds);
         family
     }
 
@@ -112,20 +113,53 @@ impl<'a> Cycles<'a> {
         (0..intervals).map(speed).collect()
     }
 
-    /// The saddles that the cycle all but stops at.
-    fn saddles(&mut self, unknowns: &[f64], speeds: &[f64]) -> Vec<Vec<f64>> {
-        let (count, fastest, mut saddles) = (speeds.len(), largest(speeds), Vec::<Vec<f64>>::new());
-        let peaks = self
-            .problem
-            .whole(&(0..self.typical.len()).map(|c| self.problem.mesh.extremes(unknowns, c)[1]).collect::<Vec<_>>());
+    /// The mesh points at which the cycle all but stops, each with the share of the period that it spends near there.
+    fn pauses(&self, unknowns: &[f64], speeds: &[f64]) -> Vec<(usize, f64)> {
+        let (problem, count, fastest) = (&self.problem, speeds.len(), largest(speeds));
+        let peaks: Vec<_> = (0..problem.free.len()).map(|c| problem.mesh.extremes(unknowns, c)[1]).collect();
+        let shares = |interval: usize| -> Vec<f64> {
+            let share = |(c, value): (usize, &f64)| match problem.evaluator.dynamics.is_species(problem.free[c]) {
+                true => (value - peaks[c]).exp(),
+                false => value / problem.units[c],
+            };
+            problem.mesh.point(unknowns, interval, 0).iter().enumerate().map(share).collect()
+        };
+        let places: Vec<_> = (0..count).map(shares).collect();
+        let stay = |pause: usize| {
+            let near = (0..count).filter(|&other| distance(&places[other], &places[pause]) < 0.03);
+            near.map(|other| problem.mesh.edges[other + 1] - problem.mesh.edges[other]).sum()
+        };
         let is_pause = |&place: &usize| {
             speeds[place] < 1e-2 * fastest
                 && speeds[place] <= speeds[(place + 1) % count].min(speeds[(place + count - 1) % count])
         };
-        for interval in (0..count).filter(is_pause) {
+        (0..count).filter(is_pause).map(|pause| (pause, stay(pause))).collect()
+    }
+
+    /// Where the period is spent. Densities hardly move in any deep trough, however brief, so the slowest point of all
+    /// need not be the place.
+    fn bottleneck(&self, unknowns: &[f64], speeds: &[f64]) -> usize {
+        let pauses = self.pauses(unknowns, speeds);
+        let longest = pauses.iter().map(|(_, stay)| *stay).fold(0.0, f64::max);
+        let long = pauses.iter().filter(|(_, stay)| *stay >= 0.5 * longest).map(|(place, _)| *place);
+        let by_speed = |a: &usize, b: &usize| speeds[*a].total_cmp(&speeds[*b]);
+        long.min_by(by_speed).or_else(|| (0..speeds.len()).min_by(by_speed)).unwrap_or(0)
+    }
+
+    /// The saddles that the cycle all but stops at, without those that a trough merely passes.
+    fn saddles(&mut self, unknowns: &[f64], pauses: &[(usize, f64)]) -> Vec<Vec<f64>> {
+        let mut saddles = Vec::<Vec<f64>>::new();
+        let longest = pauses.iter().map(|(_, stay)| *stay).fold(0.0, f64::max);
+        let peaks = self
+            .problem
+            .whole(&(0..self.typical.len()).map(|c| self.problem.mesh.extremes(unknowns, c)[1]).collect::<Vec<_>>());
+        for &(interval, stay) in pauses {
             let (point, model) =
                 (self.problem.whole(self.problem.mesh.point(unknowns, interval, 0)), self.explorer.model());
             let is_rare = |state: usize| model.states[state].is_species && point[state] < peaks[state] - 7.0;
+            if stay < 0.3 * longest && (0..point.len()).any(|state| point[state].is_finite() && is_rare(state)) {
+                continue;
+            }
             let on_face =
                 (0..point.len()).map(|state| if is_rare(state) { f64::NEG_INFINITY } else { point[state] }).collect();
             let mut converged = |start: Vec<f64>| {
@@ -163,24 +197,23 @@ impl<'a> Cycles<'a> {
         {
             return None;
         }
-        let saddles = self.saddles(&point.unknowns, speeds);
-        let slowest = self.explorer.model().to_densities(&self.problem.whole(self.problem.mesh.point(
-            &point.unknowns,
-            self.progress.slowest,
-            0,
-        )));
+        let mut pauses = self.pauses(&point.unknowns, speeds);
+        pauses.sort_by(|a, b| b.1.total_cmp(&a.1));
+        // Growth as a power, with the longest pause at no saddle, is not the doing of any saddle on the way.
+        let is_at_fold = !has_arrived && self.saddles(&point.unknowns, &pauses[..pauses.len().min(1)]).is_empty();
+        let saddles = if is_at_fold { Vec::new() } else { self.saddles(&point.unknowns, &pauses) };
+        let densities = |&(place, _): &(usize, f64)| {
+            self.explorer.model().to_densities(&self.problem.whole(self.problem.mesh.point(&point.unknowns, place, 0)))
+        };
+        let pauses = pauses.iter().map(densities).collect();
         let position = point.unknowns[first + 1 + axis] + if remaining.is_nan() { 0.0 } else { remaining };
         (is_power || !saddles.is_empty()).then(|| End::Slows {
             position,
             saddles,
-            slowest,
+            pauses,
             seed: Box::new(self.seed(&point.unknowns)),
         })
     }
-}
-
-fn slowest(speeds: &[f64]) -> usize {
-    (0..speeds.len()).min_by(|&a, &b| speeds[a].total_cmp(&speeds[b])).unwrap_or(0)
 }
 
 impl Family for Cycles<'_> {
@@ -246,8 +279,9 @@ impl Family for Cycles<'_> {
     fn review(&mut self, point: &mut Point) -> Option<End> {
         let Point { unknowns, tangent } = point;
         self.problem.adapt(&mut [unknowns, tangent], MESH_TOLERANCE);
-        let (speeds, problem) = (self.speeds(&point.unknowns), &self.problem);
-        self.progress.slowest = slowest(&speeds);
+        let speeds = self.speeds(&point.unknowns);
+        self.progress.slowest = self.bottleneck(&point.unknowns, &speeds);
+        let problem = &self.problem;
         for (coordinate, &state) in problem.free.iter().enumerate() {
             let (peak, typical) = (problem.mesh.extremes(&point.unknowns, coordinate)[1], self.typical[coordinate]);
             match problem.evaluator.dynamics.is_species(state) {

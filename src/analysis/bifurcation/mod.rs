@@ -73,7 +73,8 @@ pub enum End {
     Slows {
         position: f64,
         saddles: Vec<Vec<f64>>,
-        slowest: Vec<f64>,
+        /// The densities wherever the cycle all but stops.
+        pauses: Vec<Vec<f64>>,
         seed: Box<Seed>,
     },
     Meets(Kind),

@@ -289,9 +289,11 @@ impl<'a> Slice<'a> {
                 };
                 nearest(&[Kind::Hopf, Kind::PeriodDoubling], last.positions[axis], 1e-2, &fits)
             }
-            End::Slows { position, saddles, slowest, seed } => {
-                let fold = nearest(&[Kind::Fold], *position, 0.3 * (position - last.positions[axis]).abs(), &|fold| {
-                    is_near(&fold.state, slowest, 0.1)
+            End::Slows { position, saddles, pauses, seed } => {
+                // With no saddle to end at, a fold that is off by the error of the mesh is the end too.
+                let reach = 0.3 * (position - last.positions[axis]).abs() + if saddles.is_empty() { 1e-5 } else { 0.0 };
+                let fold = nearest(&[Kind::Fold], *position, reach, &|fold| {
+                    pauses.iter().any(|pause| is_near(&fold.state, pause, 0.1))
                 });
                 let at = |kind, state: &Vec<f64>| Special {
                     positions: self.positions(*position),

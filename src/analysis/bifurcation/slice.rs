@@ -32,7 +32,8 @@ pub fn small_sizes(explorer: &Explorer, axes: &[Axis]) -> Vec<f64> {
     let mut probe = Slice::new(explorer, axes, &typical, None);
     let mut sizes = vec![Vec::new(); typical.len()];
     for index in 0..3 {
-        for state in probe.search(&vec![0.2 + 0.3 * index as f64; axes.len()], 0..4) {
+        // Off the round values, where a branch may be just leaving 0.
+        for state in probe.search(&vec![0.2017 + 0.2996 * index as f64; axes.len()], 0..4) {
             sizes
                 .iter_mut()
                 .zip(state)

@@ -132,7 +132,9 @@ impl<'a, F: Family> Tracer<'a, F> {
     }
 
     fn record(&mut self, at: &Point, is_stable: Option<bool>) {
-        let positions = self.positions(&at.unknowns).iter().map(|position| position.clamp(0.0, 1.0)).collect();
+        // The end of a range is located only to rounding, which would show where it is 0.
+        let within = |&position: &f64| if position < 1e-12 { 0.0 } else { position.min(1.0) };
+        let positions = self.positions(&at.unknowns).iter().map(within).collect();
         self.samples.push(Sample { positions, is_stable, ..self.family.sample(&at.unknowns) });
     }
 
