@@ -6,6 +6,8 @@ use crate::symbolic::{self, Expr, Traits};
 
 const CYCLES_SHOWN: usize = 8;
 const MAX_STEPS: usize = 20_000;
+/// A run that looks settled is followed this many times as long, in case it is only in a trough.
+const PATIENCE: f64 = 10.0;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Shows {
@@ -33,13 +35,16 @@ fn watch(system: &System, parameters: &[f64], start: &[f64], least: f64) -> (f64
     let start = &*start;
     let (mut times, mut states) = (vec![0.0], vec![start.to_vec()]);
     let (mut peaks, mut next_look) = (vec![0; start.len()], 0.0);
+    let (mut logarithms, mut settled, mut first_lull) = (vec![system.model.to_logarithms(start)], None, None);
     while times.len() < MAX_STEPS.min(2_000_000 / start.len()) {
         // Short steps keep the record fine enough to judge, however quiet the run.
         let limit = if run.time() > 0.0 { 1.2 * run.time() } else { 1e6 };
         if let Err(failure) = run.advance(limit) {
-            return (1.01 * failure.time, Shows::Start);
+            return (settled.unwrap_or(1.01 * failure.time), Shows::Start);
         }
         let (time, mut state) = (run.time(), start.to_vec());
+        run.sample(time, Scale::Logarithm, &mut state);
+        logarithms.push(state.clone());
         run.sample(time, Scale::Density, &mut state);
         if let [.., before, last] = &states[..] {
             let is_peak = |s: usize| last[s] > before[s] && last[s] - state[s] > 1e-7 * last[s].abs();
@@ -48,7 +53,18 @@ fn watch(system: &System, parameters: &[f64], start: &[f64], least: f64) -> (f64
         let has_exploded = state.iter().zip(start).any(|(now, then)| now.abs() > 1e15 * then.abs().max(1e-3));
         times.push(time);
         states.push(state);
-        if run.log().stopped || time > 1e15 {
+        let late = times.partition_point(|&earlier| earlier < 0.7 * time).saturating_sub(1);
+        // On logarithms, which show a recovery from a density too small for a double.
+        let has_risen = |by: f64| {
+            let mut each = system.model.states.iter().zip(&logarithms[late]).zip(&logarithms[logarithms.len() - 1]);
+            each.any(|((state, then), now)| state.is_species && then.is_finite() && now - then > by)
+        };
+        settled = settled.filter(|_| !has_exploded && !has_risen(1.0));
+        if let Some(since) = settled {
+            if time > PATIENCE * since || run.log().stopped {
+                break;
+            }
+        } else if run.log().stopped || time > 1e15 {
             return (if time > 1e15 { least } else { time }, Shows::Start);
         } else if has_exploded {
             let tame = states
@@ -59,12 +75,12 @@ fn watch(system: &System, parameters: &[f64], start: &[f64], least: f64) -> (f64
             return (time, Shows::Cycles);
         } else if time >= least.max(next_look) && times.len() > 8 {
             next_look = 1.15 * time;
-            if has_settled(&states, times.partition_point(|&earlier| earlier < 0.7 * time).saturating_sub(1)) {
-                return (time, Shows::Settling);
-            }
+            settled = (has_settled(&states, late) && !has_risen(0.01)).then_some(time);
+            first_lull = first_lull.or(settled);
         }
     }
-    (run.time(), Shows::Start)
+    // A trough that outlasts the budget has nothing more to show.
+    settled.map_or((first_lull.unwrap_or(run.time()), Shows::Start), |time| (time, Shows::Settling))
 }
 
 /// Whether every state has all but stopped since `late`, and none is still multiplying from a low start.
