@@ -30,12 +30,13 @@ pub fn find(model: &Model) -> Option<Interactions> {
     model.constants.iter_mut().for_each(|constant| constant.definition = constant.exact);
     let dynamics = (model.dimension() <= MAX_STATES && !model.is_renewal()).then(|| Dynamics::new(&model, &[]))?;
     let (size, budget) = (model.dimension(), Budget::new(200_000));
-    let effect = |of: usize, on: usize| {
-        let slope = tidy_derivative(dynamics.outputs[on], model.states[of].symbol, &budget);
+    let slope = |of: usize, on: usize| tidy_derivative(dynamics.outputs[on], model.states[of].symbol, &budget);
+    let sign = |slope: Expr| {
         let ring = Ring::new(&[], &[slope], &budget);
         let by_algebra = || Facts::new(&ring, &steady::signs(&model)).sign_of(&ring.fraction(slope).ok()?).ok()?;
         slope.evident_sign(&steady::signs(&model)).or_else(by_algebra)
     };
+    let effect = |of: usize, on: usize| sign(slope(of, on));
     let species: Vec<_> = (0..size).filter(|&index| dynamics.is_species(index)).collect();
     let mut relations = Vec::new();
     for (&a, &b) in species.iter().flat_map(|a| species.iter().filter(move |&b| b > a).map(move |b| (a, b))) {
@@ -52,7 +53,15 @@ pub fn find(model: &Model) -> Option<Interactions> {
             _ => continue,
         });
     }
-    let is_limited = |&&index: &&usize| dynamics.per_capita[index] && effect(index, index) == Some(Sign::Negative);
+    // Prey that sate their predators gain from their own numbers, and yet limit themselves when alone.
+    let effect_alone = |index: usize| {
+        let others = species.iter().filter(|&&other| other != index);
+        let absent = others.map(|&other| (model.states[other].symbol, Expr::zero())).collect();
+        Some(slope(index, index).substitute(&absent)).filter(|slope| !slope.is_undefined()).and_then(sign)
+    };
+    let is_limited = |&&index: &&usize| {
+        dynamics.per_capita[index] && effect(index, index).or_else(|| effect_alone(index)) == Some(Sign::Negative)
+    };
     relations.extend(species.iter().filter(is_limited).map(|&index| (index, Relation::LimitsItself, index)));
     let per_head = |state: &crate::model::State| {
         let quotient = state.rate.without_factor(state.symbol).filter(|_| state.is_species)?;

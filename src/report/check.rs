@@ -96,7 +96,7 @@ fn add_conditions(document: &mut Document, model: &Model, algebra: &Algebra) {
         match form.equations[..] {
             [] => {}
             [equation] if is_short(equation) => line.extend(text![", where ", equation, " = 0"]),
-            _ => line.extend(text![" (no closed form)"]),
+            _ => line.extend(text![unsolved(model, form)]),
         }
         place.take(2).enumerate().for_each(|(index, (state, &formula))| {
             line.extend(text![if index == 0 { ", at " } else { ", " }, state.symbol, " = ", formula])
@@ -121,6 +121,19 @@ fn add_conditions(document: &mut Document, model: &Model, algebra: &Algebra) {
         document.rows(rows);
     }
     unfinished.into_iter().for_each(|note| document.item(text![note]));
+}
+
+/// What fixes the states that have no formula, where the equations are too long to show.
+fn unsolved(model: &Model, form: &ClosedForm) -> String {
+    let unknowns: Vec<_> = model.states.iter().filter(|state| form.state.contains(&state.symbol)).collect();
+    if let ([unknown], [equation]) = (&unknowns[..], &form.equations[..]) {
+        let slopes = std::iter::successors(Some(*equation), |slope| Some(slope.derivative(unknown.symbol)));
+        let mut degrees = slopes.skip(2).zip(["quadratic", "cubic", "quartic", "quintic"]);
+        if let Some((_, name)) = degrees.find(|(slope, _)| !slope.is_zero() && !slope.contains(unknown.symbol)) {
+            return format!(", where {} is a root of a {name}", unknown.name);
+        }
+    }
+    format!(" (no closed form for {})", list(unknowns.iter().map(|state| state.name), "and"))
 }
 
 /// Whether a condition already names the value at which it turns, as `R > 1` does.
