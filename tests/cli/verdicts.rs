@@ -2,7 +2,7 @@
 
 use serde_json::json;
 
-use crate::support::expect;
+use crate::support::{expect, ppm};
 
 #[test]
 fn a_zero_eigenvalue_is_decided_by_higher_terms() {
@@ -17,5 +17,85 @@ fn an_imaginary_pair_is_a_centre_only_when_proved() {
     for (sign, stability) in [('-', "stable"), ('+', "unstable")] {
         let model = format!("variable x = 1, y = 0; x' = -y {sign} x*(x^2 + y^2); y' = x {sign} y*(x^2 + y^2)");
         expect("classify", &model, json!({"equilibria": [{"type": "non-hyperbolic", "stability": stability}]}), 0.0);
+    }
+}
+
+/// Both maps have one positive fixed point, born at r = 1 and stable until beyond r = 3.
+#[test]
+fn a_branch_that_leaves_zero_at_a_round_value_is_whole() {
+    for model in ["ricker", "species x = 1; param r = 2; next x = r*x/(1 + x)"] {
+        let want = json!({"intervals": [{"from": 0.5, "to": 1}, {"from": 1, "to": 3}]});
+        expect("bifurcate --vary r=0.5..3", model, want, 1e-6);
+    }
+}
+
+/// Ricker's map has a negative Schwarzian derivative and one peak, and so one attractor (Singer 1978).
+#[test]
+fn an_orbit_that_chaos_passes_is_not_stable() {
+    expect("check --set r=18,x=0.2", "ricker", json!({"outcomes": [{"kind": "chaotic"}]}), 0.0);
+}
+
+/// Each of these falls at every positive density.
+#[test]
+fn rounding_makes_no_rest_beside_a_neutral_origin() {
+    let extinction = json!({"kind": "equilibrium", "species": []});
+    for law in ["x' = x/(1 + x) - x", "x' = x/(1 + x^2) - x", "next x = x*exp(-x)"] {
+        expect("check", &format!("species x = 1; {law}"), json!({"outcomes": [extinction], "fate": extinction}), 0.0);
+    }
+}
+
+/// The first has the solutions x(0)*exp(1 - cos(t)). In the last, 1/x obeys a linear equation that forgets its start.
+#[test]
+fn a_cycle_with_a_clock_is_stable_only_if_it_attracts() {
+    for model in ["species x = 1; x' = x*sin(t)", "extends \"lotka-volterra\"; every 5: x = x"] {
+        expect("check", model, json!({"outcomes": [{"kind": "neutral-cycles"}], "cycles": []}), 0.0);
+    }
+    let want = json!({"outcomes": [{"kind": "cycle", "period": std::f64::consts::TAU}]});
+    expect("check", "species x = 1; x' = x*(1 + sin(t) - x)", want, 1e-6);
+}
+
+/// The slope y/(2*sqrt(x)) has no limit at the origin.
+#[test]
+fn a_root_leaves_no_jacobian_at_the_origin() {
+    let model = "species x = 1, y = 1; x' = x*(1 - x) - sqrt(x)*y; y' = -0.5*y + sqrt(x)*y";
+    let equilibria = json!([
+        {"state": {"x": 0, "y": 0}, "type": "singular"},
+        {"state": {"x": 1, "y": 0}, "type": "saddle"},
+        {"state": {"x": 0.25, "y": 0.375}, "type": "unstable focus"},
+    ]);
+    expect("check", model, json!({"equilibria": equilibria}), 1e-9);
+}
+
+/// The origin's stable and unstable manifolds are the axes, so it has no loop. The cycle ends where
+/// (1 + 0.3*x)*(1 - eps*x) = (x/(1 + 0.3*x) - 1)/0.05 has a double root.
+#[test]
+fn a_trough_that_passes_a_saddle_is_no_loop() {
+    let [fold, on_cycle] =
+        ["fold", "saddle-node-on-cycle"].map(|kind| json!({"kind": kind, "params": {"eps": 0.0016507943}}));
+    let want = json!({"special": [fold, on_cycle, {"kind": "hopf"}]});
+    expect("bifurcate --set mu=0.05 --vary eps=0.001..0.2", "bazykin", want, 1e-6);
+    let curves = json!({"branches": [{"kind": "hopf"}, {"kind": "fold"}, {"kind": "homoclinic"}]});
+    for ranges in ["eps=0.001..0.2 --vary mu=0.01..0.6", "eps=0..0.2 --vary mu=0..0.6"] {
+        expect(&format!("bifurcate --vary {ranges}"), "bazykin", curves.clone(), 0.0);
+    }
+}
+
+/// Neither has a stable equilibrium.
+#[test]
+fn a_deep_trough_is_not_settling() {
+    for model in ["nicholson-bailey", "bazykin-satiation"] {
+        assert!(!ppm("simulate", model).err.contains("settled"), "{model}");
+    }
+}
+
+#[test]
+fn an_outcome_that_is_no_attractor_is_named() {
+    for (model, words) in [
+        ("species x = 1; x' = x; when x > 2: stop", "run stops"),
+        ("species x = 1; x' = if x > 2 then -1 else 1", "held at a switch"),
+        ("bazykin", "x is a root of a cubic"),
+        ("bazykin", "prey self-limited"),
+    ] {
+        assert!(ppm("check", model).succeeds().out.contains(words), "{model}: {words}");
     }
 }
