@@ -8,7 +8,7 @@ use crate::model::Model;
 use crate::report::algebra;
 use crate::report::rest::{self, refusal};
 use crate::symbolic::algebra::{Budget, tidy_derivative};
-use crate::symbolic::{self, Expr, Function, Kind, MAX_PRINTED_SIZE};
+use crate::symbolic::{self, Expr, Function, Kind, MAX_PRINTED_SIZE, Node};
 use crate::syntax::Diagnostic;
 
 /// The algebra that one face may take when closed forms are asked for: about a second.
