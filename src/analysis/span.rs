@@ -75,8 +75,8 @@ fn watch(system: &System, parameters: &[f64], start: &[f64], least: f64) -> (f64
             return (time, Shows::Cycles);
         } else if time >= least.max(next_look) && times.len() > 8 {
             next_look = 1.15 * time;
-            settled = (has_settled(&states, late) && !has_risen(0.01)).then_some(time);
-            first_lull = first_lull.or(settled);
+            let lull = has_settled(&states, late).then_some(time);
+            (settled, first_lull) = (lull.filter(|_| !has_risen(0.01)), first_lull.or(lull));
         }
     }
     // A trough that outlasts the budget has nothing more to show.
