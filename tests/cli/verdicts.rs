@@ -74,6 +74,8 @@ fn a_trough_that_passes_a_saddle_is_no_loop() {
         ["fold", "saddle-node-on-cycle"].map(|kind| json!({"kind": kind, "params": {"eps": 0.0016507943}}));
     let want = json!({"special": [fold, on_cycle, {"kind": "hopf"}]});
     expect("bifurcate --set mu=0.05 --vary eps=0.001..0.2", "bazykin", want, 1e-6);
+    let kinds = ["fold", "fold", "hopf", "homoclinic", "transcritical"].map(|kind| json!({"kind": kind}));
+    expect("bifurcate --set eps=0.0008 --vary alpha=0.05..1.2", "bazykin", json!({"special": kinds}), 0.0);
     let curves = json!({"branches": [{"kind": "hopf"}, {"kind": "fold"}, {"kind": "homoclinic"}]});
     for ranges in ["eps=0.001..0.2 --vary mu=0.01..0.6", "eps=0..0.2 --vary mu=0..0.6"] {
         expect(&format!("bifurcate --vary {ranges}"), "bazykin", curves.clone(), 0.0);

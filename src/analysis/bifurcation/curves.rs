@@ -111,6 +111,9 @@ impl Curves<'_> {
             }
             Shape::Cycle(..) => {
                 let (mut family, unknowns) = Cycles::from_seed(explorer, axes, seed, None)?;
+                if special.kind == Kind::Homoclinic {
+                    family.ignore_troughs(&unknowns);
+                }
                 let is_loop = condition == Test::Lingering(0.0);
                 let condition =
                     if is_loop { Test::Lingering(family.test(condition, &unknowns, &mut None)?) } else { condition };

@@ -13,6 +13,8 @@ use crate::solve::linear::{distance, largest};
 
 /// The error allowed inside an interval. At its ends, and so in special points, it is far smaller.
 const MESH_TOLERANCE: f64 = 1e-4;
+/// A species this far below its peak, as a logarithm, is in a trough.
+const TROUGH: f64 = 7.0;
 
 /// How far a cycle is from itself half a period on. That goes to 0 as it shrinks to a point, or as a doubled cycle
 /// merges with its parent.
@@ -43,6 +45,10 @@ pub struct Progress {
     reversals: usize,
     /// The mesh point at which the cycle is slowest, within its longest pause.
     slowest: usize,
+    /// At each step, the logarithm of the period and the depth of the deepest trough.
+    depths: Vec<(f64, f64)>,
+    /// Whether the troughs have no part in the growth of the period.
+    ignores_troughs: bool,
 }
 
 pub struct Cycles<'a> {
@@ -82,6 +88,26 @@ impl<'a> Cycles<'a> {
         );
         problem.refer_to(unknowns);
         Some((Self::new(explorer, problem, unknowns, moving), unknowns.clone()))
+    }
+
+    /// For a curve of loops to a saddle that has every species, however near they pass to others.
+    pub fn ignore_troughs(&mut self, unknowns: &[f64]) {
+        self.progress.ignores_troughs = true;
+        let speeds = self.speeds(unknowns);
+        self.progress.slowest = self.bottleneck(unknowns, &speeds);
+    }
+
+    /// A cycle closes on a saddle that lacks a species only if its troughs deepen as its period grows.
+    fn watch_troughs(&mut self, unknowns: &[f64]) {
+        let problem = &self.problem;
+        let species = (0..problem.free.len()).filter(|&c| problem.evaluator.dynamics.is_species(problem.free[c]));
+        let depth =
+            species.map(|c| problem.mesh.extremes(unknowns, c)).map(|[low, high]| high - low).fold(0.0, f64::max);
+        let period = unknowns[problem.mesh.len()];
+        let shorter = self.progress.depths.iter().rev().find(|(earlier, _)| *earlier < period - 0.1);
+        self.progress.ignores_troughs =
+            shorter.is_some_and(|(earlier, then)| (depth / then).ln() < 0.2 * (period - earlier));
+        self.progress.depths.push((period, depth));
     }
 
     /// At each mesh point, how fast the densities move, as a share of their peaks.
@@ -133,7 +159,12 @@ impl<'a> Cycles<'a> {
             speeds[place] < 1e-2 * fastest
                 && speeds[place] <= speeds[(place + 1) % count].min(speeds[(place + count - 1) % count])
         };
-        (0..count).filter(is_pause).map(|pause| (pause, stay(pause))).collect()
+        let is_in_trough = |place: usize| {
+            let is_species = |c: usize| problem.evaluator.dynamics.is_species(problem.free[c]);
+            (0..peaks.len()).any(|c| is_species(c) && places[place][c].ln() < -TROUGH)
+        };
+        let counts = |&place: &usize| !(self.progress.ignores_troughs && is_in_trough(place));
+        (0..count).filter(is_pause).filter(counts).map(|pause| (pause, stay(pause))).collect()
     }
 
     /// Where the period is spent. Densities hardly move in any deep trough, however brief, so the slowest point of all
@@ -146,20 +177,16 @@ impl<'a> Cycles<'a> {
         long.min_by(by_speed).or_else(|| (0..speeds.len()).min_by(by_speed)).unwrap_or(0)
     }
 
-    /// The saddles that the cycle all but stops at, without those that a trough merely passes.
+    /// The saddles that the cycle all but stops at.
     fn saddles(&mut self, unknowns: &[f64], pauses: &[(usize, f64)]) -> Vec<Vec<f64>> {
         let mut saddles = Vec::<Vec<f64>>::new();
-        let longest = pauses.iter().map(|(_, stay)| *stay).fold(0.0, f64::max);
         let peaks = self
             .problem
             .whole(&(0..self.typical.len()).map(|c| self.problem.mesh.extremes(unknowns, c)[1]).collect::<Vec<_>>());
-        for &(interval, stay) in pauses {
+        for &(interval, _) in pauses {
             let (point, model) =
                 (self.problem.whole(self.problem.mesh.point(unknowns, interval, 0)), self.explorer.model());
-            let is_rare = |state: usize| model.states[state].is_species && point[state] < peaks[state] - 7.0;
-            if stay < 0.3 * longest && (0..point.len()).any(|state| point[state].is_finite() && is_rare(state)) {
-                continue;
-            }
+            let is_rare = |state: usize| model.states[state].is_species && point[state] < peaks[state] - TROUGH;
             let on_face =
                 (0..point.len()).map(|state| if is_rare(state) { f64::NEG_INFINITY } else { point[state] }).collect();
             let mut converged = |start: Vec<f64>| {
@@ -205,9 +232,9 @@ impl<'a> Cycles<'a> {
         let densities = |&(place, _): &(usize, f64)| {
             self.explorer.model().to_densities(&self.problem.whole(self.problem.mesh.point(&point.unknowns, place, 0)))
         };
-        let pauses = pauses.iter().map(densities).collect();
+        let pauses: Vec<_> = pauses.iter().map(densities).collect();
         let position = point.unknowns[first + 1 + axis] + if remaining.is_nan() { 0.0 } else { remaining };
-        (is_power || !saddles.is_empty()).then(|| End::Slows {
+        ((is_power && !pauses.is_empty()) || !saddles.is_empty()).then(|| End::Slows {
             position,
             saddles,
             pauses,
@@ -279,6 +306,9 @@ impl Family for Cycles<'_> {
     fn review(&mut self, point: &mut Point) -> Option<End> {
         let Point { unknowns, tangent } = point;
         self.problem.adapt(&mut [unknowns, tangent], MESH_TOLERANCE);
+        if self.moving.is_some() {
+            self.watch_troughs(&point.unknowns);
+        }
         let speeds = self.speeds(&point.unknowns);
         self.progress.slowest = self.bottleneck(&point.unknowns, &speeds);
         let problem = &self.problem;
