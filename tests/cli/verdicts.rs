@@ -82,6 +82,13 @@ fn a_trough_that_passes_a_saddle_is_no_loop() {
     }
 }
 
+/// No trajectory with both species tends to a saddle on an axis, so no loop passes through one.
+#[test]
+fn a_canard_along_an_axis_is_no_loop() {
+    let diagram = ppm("bifurcate --vary alpha=0..1.1 --vary mu=0..0.6", "bazykin").succeeds().out;
+    assert!(diagram.contains("homoclinic") && !diagram.contains("heteroclinic"), "{diagram}");
+}
+
 /// Neither has a stable equilibrium.
 #[test]
 fn a_deep_trough_is_not_settling() {

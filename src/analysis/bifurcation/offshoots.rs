@@ -268,8 +268,13 @@ impl<'a> Slice<'a> {
     }
 
     /// Finds the special point at which a branch of cycles ends, and carries its samples on to there.
-    fn name_end(&mut self, end: End, samples: &mut Vec<Sample>) -> End {
+    fn name_end(&mut self, mut end: End, samples: &mut Vec<Sample>) -> End {
         let (axis, Some(last)) = (self.moving(), samples.last().cloned()) else { return end };
+        if let End::Slows { position, saddles, .. } = &mut end
+            && !self.can_loop_reach_faces(*position)
+        {
+            saddles.retain(|saddle| !saddle.contains(&0.0));
+        }
         let nearest = |kinds: &[Kind], position: f64, reach: f64, fits: &dyn Fn(&Special) -> bool| {
             let offset = |place: &usize| (self.diagram.special[*place].positions[axis] - position).abs();
             let candidates = (0..self.diagram.special.len()).filter(|&place| {

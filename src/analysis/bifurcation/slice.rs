@@ -8,6 +8,7 @@ use super::{Branch, Criticality, Diagram, End, Kind, Omission, Special, normal_f
 use crate::analysis::dynamics::{Dynamics, Evaluator};
 use crate::analysis::equilibria::{self, search};
 use crate::analysis::periodic::{Axis, place};
+use crate::analysis::stability::Stability;
 use crate::analysis::survey::Explorer;
 
 /// How many values of the constant are searched for equilibria.
@@ -102,6 +103,19 @@ impl<'a> Slice<'a> {
             .iter()
             .flat_map(|face| search::on_face(&mut self.evaluator, face, &scales, starts.clone()))
             .collect()
+    }
+
+    /// Whether a loop could pass along an axis. In a plane it must arrive there from inside, at a saddle where the
+    /// absent species declines or at a point with no Jacobian.
+    pub(super) fn can_loop_reach_faces(&mut self, position: f64) -> bool {
+        if self.explorer.model().dimension() != 2 || self.evaluator.dynamics.per_capita.contains(&false) {
+            return true;
+        }
+        self.search(&self.positions(position), 0..12).into_iter().any(|state| {
+            let absent: Vec<_> = (0..2).filter(|&index| state[index] == 0.0).collect();
+            let is_unstable = self.explorer.landmark(&mut self.evaluator, state).stability != Stability::Stable;
+            self.evaluator.is_singular || (is_unstable && absent.len() == 1 && self.evaluator.rates[absent[0]] < 0.0)
+        })
     }
 
     /// With `exactly`, the complete search is run at a few values too, in case Newton's method is looking at the wrong scale.
