@@ -73,12 +73,17 @@ pub fn nondimensionalise(model: &Model, fixed: &[(Expr, Expr)]) -> Algebra<Scali
     // The units being 1 fixes some constants in terms of the rest, which are the groups.
     let (relations, removed) = reduced(units.clone(), &budget)?;
     let kept: Vec<_> = (0..constants.len()).filter(|column| !removed.contains(column)).collect();
-    let groups: Vec<_> = kept.iter().map(|&column| constants[column] / natural(column)).collect();
+    let turn =
+        |&column: &usize| if only_divides(model, constants[column]) && !natural(column).is_one() { -1 } else { 1 };
+    let groups: Vec<_> = kept.iter().map(|column| (constants[*column] / natural(*column)).powi(turn(column))).collect();
     let new_constants = name_groups(model, &groups);
-    let mut renamed: Substitution =
-        kept.iter().zip(&new_constants).map(|(&column, new)| (constants[column], new.symbol)).collect();
+    let mut renamed: Substitution = kept
+        .iter()
+        .zip(&new_constants)
+        .map(|(column, new)| (constants[*column], new.symbol.powi(turn(column))))
+        .collect();
     let group_sizes: Vec<_> =
-        new_constants.iter().map(|new| if new.value < 0.0 { -new.symbol } else { new.symbol }).collect();
+        kept.iter().map(|&column| constants[column]).map(|old| size(old) / old * renamed[&old]).collect();
     for (&column, relation) in removed.iter().zip(&relations) {
         let value = monomial(
             &kept.iter().map(|&other| -relation[other].substitute(&renamed)).collect::<Vec<_>>(),
@@ -100,6 +105,13 @@ pub fn nondimensionalise(model: &Model, fixed: &[(Expr, Expr)]) -> Algebra<Scali
     }
     (scaled.constants, scaled.terms) = (new_constants, Vec::new());
     Ok(Scaling { time, scales, groups, model: scaled, constants: constants.len() })
+}
+
+/// Such a constant's group is turned over, so that it multiplies its terms.
+fn only_divides(model: &Model, constant: Expr) -> bool {
+    let mut terms =
+        model.states.iter().flat_map(|state| state.rate.terms()).filter(|term| term.contains(constant)).peekable();
+    terms.peek().is_some() && terms.all(|term| !(term * constant).contains(constant))
 }
 
 /// The reduced echelon form and its pivots.

@@ -4,7 +4,7 @@ use std::f64::consts::E;
 
 use serde_json::{Value, json};
 
-use crate::support::{assert_near, expect, json, list, number, ppm};
+use crate::support::{assert_near, expect, json, list, matches, number, ppm};
 
 /// The equilibrium at which every species is present.
 fn coexistence(settings: &str, example: &str) -> Value {
@@ -28,6 +28,15 @@ fn constants_reduce_to_the_published_number_of_groups() {
         [("lotka-volterra", 1), ("canale-linear", 2), ("canale-monod", 4), ("logistic", 0), ("bazykin", 4)]
     {
         assert_eq!(json("nondim", example)["groups"].as_object().unwrap().len(), groups, "{example}");
+    }
+}
+
+#[test]
+fn the_raw_chemostat_gets_canales_own_groups() {
+    for (example, wanted) in [("canale-monod", &[0.02, 0.1, 4.0, 30.0][..]), ("canale-linear", &[4.0, 6.0])] {
+        let scaling = json("nondim", example);
+        let values: Vec<_> = scaling["values"].as_object().unwrap().values().collect();
+        assert!(scaling["time"] == "1/D" && matches(&json!(values), &json!(wanted), 1e-12), "{scaling}");
     }
 }
 

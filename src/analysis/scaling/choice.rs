@@ -95,9 +95,11 @@ impl Chooser<'_> {
         let capacities = self.capacities.iter().flatten().filter(|capacity| is_unit(capacity)).count() as f64;
         // A term reads best with one group in front of it, or none.
         let terms = self.model.states.iter().flat_map(|state| state.rate.terms());
-        let in_front =
-            terms.map(|term| term.factors().iter().filter(|factor| !is_unit(&factor.split_power().0)).count() as f64);
-        groups + scales - 6.0 * capacities
-            + in_front.map(|groups| 0.3 * groups + 1.5 * (groups - 1.0).max(0.0)).sum::<f64>()
+        let clutter = |term: Expr| {
+            let groups = term.factors().iter().filter(|factor| !is_unit(&factor.split_power().0)).count() as f64;
+            let multiplied_out = term.factors().iter().map(|factor| factor.terms().len()).max().unwrap_or(1);
+            0.8 * groups * multiplied_out as f64 + 1.5 * (groups - 1.0).max(0.0)
+        };
+        groups + scales - 6.0 * capacities + terms.map(clutter).sum::<f64>()
     }
 }

@@ -182,11 +182,11 @@ impl Figure {
 
 fn state_label(model: &Model, index: usize) -> String {
     let state = &model.states[index];
-    state
-        .description
-        .as_ref()
-        .filter(|text| !text.is_empty())
-        .map_or(state.name.into(), |description| format!("{description}, {}", state.name))
+    match state.description.as_deref() {
+        None | Some("") => state.name.into(),
+        Some(description) if state.name.len() > 2 && description.starts_with(state.name) => description.into(),
+        Some(description) => format!("{description}, {}", state.name),
+    }
 }
 
 fn title(model: &Model) -> String {
