@@ -4,6 +4,7 @@ mod analyse;
 mod command;
 mod explore;
 mod load;
+mod orbit;
 mod output;
 mod parallel;
 mod simulate;
@@ -108,7 +109,7 @@ pub fn execute(command: &Command, draft: &Draft, console: &mut Console) -> Resul
         Command::Bifurcate(options) => explore::bifurcate(job, options),
         Command::Portrait(options) => explore::portrait(job, options),
         Command::Sweep(options) => sweep::run(job, options),
-        Command::Orbit(options) => sweep::orbit(job, options),
+        Command::Orbit(options) => orbit::run(job, options),
         Command::Classify(_) => analyse::classify(job),
         Command::Jacobian(options) => analyse::jacobian(job, options.latex),
         Command::Nondim(options) => analyse::nondim(job, options),

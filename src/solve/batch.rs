@@ -40,7 +40,7 @@ impl System {
             return finals;
         }
         let (mut runs, mut waiting) = (Runs::new(self, until, tolerance), cases.iter().enumerate());
-        let mut vacant = u64::MAX;
+        let mut vacant = mask(|_| true);
         loop {
             if vacant != 0 {
                 lanes(vacant).for_each(|lane| runs.admit(lane, waiting.next()));
