@@ -61,16 +61,17 @@ pub fn with_departures(model: &Model) -> Option<System> {
 }
 
 /// Runs for `transient`, and then until `is_enough` says so of the estimate and the number of steps.
+/// It fails if the run spends `budget` first.
 pub fn estimate(
     system: &System,
     parameters: &[f64],
     start: &[f64],
-    transient: f64,
+    (transient, budget): (f64, u64),
     is_enough: impl Fn(&Estimate, u64) -> bool,
 ) -> Result<Estimate, Failure> {
     let size = start.len();
     let units: Vec<_> = start.iter().map(|value| if *value == 0.0 { 1.0 } else { value.abs() }).collect();
-    let options = Options { tolerance: 1e-7, ..Options::default() };
+    let options = Options { tolerance: 1e-7, budget, ..Options::default() };
     let departure = units.iter().zip(super::newton::spread(1, size)).map(|(unit, share)| unit * (0.2 + share));
     let mut state: Vec<_> = start.iter().copied().chain(departure).collect();
     let mut run = system.trajectory(parameters, &state, options)?;
@@ -85,7 +86,7 @@ pub fn estimate(
             return if later == start {
                 Ok(Estimate::exact(f64::NEG_INFINITY, run.time()))
             } else {
-                estimate(system, parameters, &later, (left - 100.0).max(0.0), is_enough)
+                estimate(system, parameters, &later, ((left - 100.0).max(0.0), budget), is_enough)
             };
         } else if length == 0.0 || run.log().stopped {
             let exponent = if length == 0.0 { f64::NEG_INFINITY } else { f64::NAN };

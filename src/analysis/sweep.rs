@@ -87,7 +87,7 @@ pub fn exponent(explorer: &Explorer, parameters: &[f64], until: Option<f64>) -> 
     let (model, start) = (explorer.model(), start(&explorer.system, parameters)?);
     if let Some(until) = if model.is_map() { Some(until.unwrap_or(0.0).max(1.1 * GENERATIONS)) } else { until } {
         let transient = if model.is_map() { (until / 11.0).ceil() } else { until / 10.0 };
-        return Ok(lyapunov::estimate(system, parameters, &start, transient, |estimate, _| {
+        return Ok(lyapunov::estimate(system, parameters, &start, (transient, u64::MAX), |estimate, _| {
             estimate.duration >= 0.85 * until
         })?
         .exponent);
@@ -109,7 +109,7 @@ pub fn exponent(explorer: &Explorer, parameters: &[f64], until: Option<f64>) -> 
                     || steps > 400_000
                     || estimate.duration > 1e6 * fate.duration.max(1.0)
             };
-            Ok(lyapunov::estimate(system, parameters, &start, fate.duration / 2.0, has_settled)?.exponent)
+            Ok(lyapunov::estimate(system, parameters, &start, (fate.duration / 2.0, 2_000_000), has_settled)?.exponent)
         }
     }
 }

@@ -36,7 +36,7 @@ impl Times {
 pub(super) fn run(mut job: Job, options: &Simulate) -> Result<(), Fault> {
     let system = System::with_extinction(&job.checked.model, options.extinct_below);
     let model = &system.model;
-    let settings = Options { tolerance: options.rtol, method: method(model, options)?, logarithmic: false };
+    let settings = Options { tolerance: options.rtol, method: method(model, options)?, ..Options::default() };
     check_supported(model)?;
     let shown: Vec<_> = job.checked.extras.iter().map(|&extra| job.checked.model.unlink(extra)).collect();
     if let Some((text, _)) =

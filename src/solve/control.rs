@@ -110,6 +110,8 @@ impl Run<'_> {
             };
         if interrupt::requested() {
             return self.fail(Cause::Interrupted);
+        } else if control.steps + field.wide_evaluations > self.options.budget {
+            return self.fail(Cause::TooSlow { step: pace });
         } else if control.steps == 0 {
             return Ok(());
         }

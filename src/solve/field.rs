@@ -36,6 +36,7 @@ pub struct Field<'a> {
     pub past: Option<Past>,
     pub delays: Vec<f64>,
     pub evaluations: u64,
+    pub wide_evaluations: u64,
     /// Whether a point can go to the compiled code as it is.
     is_direct: bool,
     rates: Kernel,
@@ -57,6 +58,7 @@ impl<'a> Field<'a> {
             slides: Vec::new(),
             past: delays.iter().copied().reduce(f64::max).map(|reach| Past::new(system, parameters, start, reach)),
             evaluations: 0,
+            wide_evaluations: 0,
             is_direct: delays.is_empty(),
             rates: system.rates.kernel(parameters),
             guards: system.guards.kernel(parameters),
@@ -216,6 +218,7 @@ impl<'a> Field<'a> {
 
     /// The rates in wide arithmetic, as limits where a species is absent. NaN where there is no limit.
     fn limiting_rates(&mut self, point: &[f64], rates: &mut [f64]) {
+        self.wide_evaluations += 1;
         let tape = &self.system.rates.tape;
         let near = self.evaluate_wide(tape, point, Wide::TINY);
         let has_absent = (0..point.len()).any(|state| self.is_absent(state, point));

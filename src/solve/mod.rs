@@ -39,11 +39,20 @@ pub struct Options {
     pub method: Option<Method>,
     /// Follow every species that is present by its logarithm, not only those that crash.
     pub logarithmic: bool,
+    /// A differential equation is given up after this many steps. An evaluation in wide arithmetic counts as one.
+    pub budget: u64,
+}
+
+impl Options {
+    /// For a run that an analysis makes of its own accord, which must end whatever the model does.
+    pub fn searching(tolerance: f64) -> Self {
+        Self { tolerance, method: None, logarithmic: true, budget: 300_000 }
+    }
 }
 
 impl Default for Options {
     fn default() -> Self {
-        Self { tolerance: 1e-9, method: None, logarithmic: false }
+        Self { tolerance: 1e-9, method: None, logarithmic: false, budget: u64::MAX }
     }
 }
 

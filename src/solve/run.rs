@@ -82,6 +82,7 @@ impl<'a> Run<'a> {
         }
         (self.time, self.control, self.is_dense) = (0.0, Control::default(), true);
         self.field.slides.clear();
+        self.field.wide_evaluations = 0;
         self.chart_changed();
         self.begin()
     }

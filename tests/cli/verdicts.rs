@@ -108,3 +108,13 @@ fn an_outcome_that_is_no_attractor_is_named() {
         assert!(ppm("check", model).succeeds().out.contains(words), "{model}: {words}");
     }
 }
+
+#[test]
+fn a_run_into_a_pole_has_no_outcome() {
+    for model in [
+        "species x = 1; x' = tan(x)/2",
+        "species x = 2, y = 1; x' = x - x*y/(0.3*x - 1) - x^2/100; y' = x*y/(0.3*x - 1) - y - y^2/10",
+    ] {
+        expect("check", model, json!({"fate": {"kind": "undecided"}}), 0.0);
+    }
+}

@@ -197,7 +197,7 @@ fn own_path(system: &System, fate: &Attractor) -> Vec<(f64, Vec<f64>)> {
         _ => shown,
     };
     if let Ok(mut run) =
-        system.trajectory(&model.values(), &model.start(), Options { tolerance: 1e-8, ..Options::default() })
+        system.trajectory(&model.values(), &model.start(), Options { logarithmic: false, ..Options::searching(1e-8) })
     {
         // A run that fails is drawn as far as it got.
         extremes::range(&mut *run, model.dimension(), until, model.is_map(), Some(&mut path)).ok();

@@ -41,7 +41,7 @@ impl Survey<'_> {
             start[state] + sign * NUDGE * (0.5 + share) * size
         };
         let nudged: Vec<_> = spread(direction, start.len()).enumerate().map(nudge).collect();
-        let options = Options { tolerance: 1e-9, method: None, logarithmic: true };
+        let options = Options::searching(1e-9);
         let mut plain = system.trajectory(&self.parameters, start, options).ok()?;
         let mut nudged = system.trajectory(&self.parameters, &nudged, options).ok()?;
         let (mut gaps, mut allowance) = (Vec::new(), MOST_STEPS);

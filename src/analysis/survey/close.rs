@@ -10,6 +10,9 @@ use crate::analysis::stability::Stability;
 use crate::solve::linear::distance;
 use crate::solve::{Failure, Options, Run, Scale, Trajectory};
 
+/// The most steps in one round of a cycle.
+const LONGEST_PATH: usize = 20_000;
+
 impl Survey<'_> {
     pub(super) fn can_polish(&self) -> bool {
         self.explorer.is_ordinary()
@@ -30,7 +33,11 @@ impl Survey<'_> {
             orbit.polish(&mut unknowns)?;
             return orbit.cycle(&unknowns).filter(|_| orbit.period > 1);
         }
-        self.polish_path(&self.path(&explorer.system, point, period, 1e-8)?.0)
+        let Some((path, _)) = self.path(&explorer.system, point, period, 1e-8) else {
+            self.steps_left = self.steps_left.saturating_sub(LONGEST_PATH);
+            return None;
+        };
+        self.polish_path(&path)
     }
 
     pub(super) fn polish_path(&mut self, path: &[(f64, Vec<f64>)]) -> Option<Cycle> {
@@ -60,7 +67,7 @@ impl Survey<'_> {
             system,
             &self.parameters,
             &vec![1.0; point.len()],
-            Options { tolerance, method: None, logarithmic: true },
+            Options { budget: LONGEST_PATH as u64, ..Options::searching(tolerance) },
         )
         .ok()?;
         run.restart(point).ok()?;

@@ -140,7 +140,7 @@ impl Survey<'_> {
             tolerance,
             point,
         };
-        let options = Options { tolerance, method: None, logarithmic: true };
+        let options = Options::searching(tolerance);
         let outcome = system
             .trajectory(&self.parameters, start, options)
             .and_then(|mut run| self.watch(&mut *run, &mut watch, purpose));

@@ -105,13 +105,8 @@ impl<'a> Survey<'a> {
     fn scan(&mut self, plane: &Plane, landmark: &Landmark) -> Option<()> {
         let (explorer, centre) = (self.explorer, self.model().to_logarithms(&landmark.state));
         let tolerance = if self.effort == Effort::Quick { 1e-6 } else { 1e-9 };
-        let mut run = Run::new(
-            &explorer.system,
-            &self.parameters,
-            &landmark.state,
-            Options { tolerance, method: None, logarithmic: true },
-        )
-        .ok()?;
+        let mut run =
+            Run::new(&explorer.system, &self.parameters, &landmark.state, Options::searching(tolerance)).ok()?;
         let along = plane.axes[1];
         let unit = if explorer.model().states[along].is_species { 1.0 } else { 0.25 * self.unit(along) };
         let mut ray = Ray { plane, centre, unit, is_rising: true, noise: 20.0 * tolerance };
@@ -349,7 +344,7 @@ impl<'a> Survey<'a> {
     fn close(&mut self, run: &mut Run<'a>, ray: &Ray, inner: &Turn, outer: &Turn) -> Option<(f64, Option<usize>)> {
         let (explorer, is_stable) = (self.explorer, inner.gain()? > 0.0);
         let is_thorough = self.effort == Effort::Thorough;
-        let options = Options { tolerance: if is_thorough { 1e-11 } else { 1e-7 }, method: None, logarithmic: true };
+        let options = Options::searching(if is_thorough { 1e-11 } else { 1e-7 });
         // Backwards in time an unstable cycle attracts, and so is well conditioned.
         let is_forward = is_stable || ray.centre.len() > 2 || !explorer.system.is_plain();
         let system = if is_forward { &explorer.system } else { explorer.reversed() };

@@ -201,9 +201,10 @@ impl Survey<'_> {
             system,
             &self.parameters,
             &start,
-            self.explorer.appointment.max(10.0 * round),
+            (self.explorer.appointment.max(10.0 * round), 2 * most + 20_000),
             is_enough,
-        )?;
+        )
+        .inspect_err(|_| self.steps_left /= 4)?;
         self.steps_left =
             self.steps_left.saturating_sub((estimate.duration / round) as usize * if model.is_map() { 1 } else { 60 });
         let growth = estimate.exponent * estimate.duration;
