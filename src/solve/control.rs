@@ -276,7 +276,13 @@ impl Run<'_> {
         for state in 0..self.point.len() {
             let scale = if self.field.chart[state] == Coordinate::Logarithm { 1.0 } else { self.point[state] };
             let runs_out = self.is_species(state) && scale > 0.0 && scale < -1e-11 * self.time * self.slope[state];
-            if runs_out && self.grown().is_none() && !self.field.fades(state, self.time, &self.point) {
+            // A rate is as steep at a pole, but there the density hardly moves.
+            let has_fallen = |calm: &Vec<f64>| self.field.reading(state, &self.point).density() <= 0.1 * calm[state];
+            if runs_out
+                && self.control.calm.as_ref().is_some_and(has_fallen)
+                && self.grown().is_none()
+                && !self.field.fades(state, self.time, &self.point)
+            {
                 self.make_dense();
                 (self.point[state], self.field.chart[state]) = (0.0, Coordinate::Held);
                 self.chart_changed();

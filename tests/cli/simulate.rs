@@ -57,6 +57,17 @@ fn a_blow_up_keeps_only_the_rows_before_it() {
 }
 
 #[test]
+fn a_fall_into_a_pole_is_no_extinction() {
+    for (rate, time) in [("-1/(x - 1)", "0.5"), ("-x/(x - 1)", "0.306853"), ("-1/(x - 1)^3", "0.25")] {
+        for tolerance in ["1e-9", "1e-12"] {
+            ppm(&format!("simulate --at 5 --rtol {tolerance}"), &format!("species x = 2; x' = {rate}"))
+                .fails(3, &format!("near t = {time}:"));
+        }
+    }
+    assert_eq!(ppm("simulate --at 5", "species x = 2; x' = -1/x").rows()[0][1], 0.0);
+}
+
+#[test]
 fn an_undefined_term_is_named() {
     ppm("simulate --until 3", "variable x = 1, y = 0; term root = sqrt(x); x' = -1; y' = root")
         .fails(3, "the term root");

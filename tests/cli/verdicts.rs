@@ -118,3 +118,10 @@ fn a_run_into_a_pole_has_no_outcome() {
         expect("check", model, json!({"fate": {"kind": "undecided"}}), 0.0);
     }
 }
+
+#[test]
+fn a_faint_spiral_is_not_a_family_of_cycles() {
+    // Volterra's Lyapunov function falls along every orbit, however slowly.
+    let report = crate::support::ppm("check --json", "species x = 2, y = 1; x' = x*(1 - 1e-11*x - y); y' = y*(x - 1)");
+    assert!(!report.succeeds().out.contains("neutral-cycles"));
+}

@@ -3,7 +3,7 @@
 use super::attraction::Attraction;
 use super::follow::{Section, Trap, Watch};
 use super::recognise::{LONGEST, Path, without};
-use super::{Attractor, Kind, Survey};
+use super::{Attractor, Kind, Landmark, Survey};
 use crate::analysis::extremes;
 use crate::analysis::periodic::{Collocation, Cycle, Generations};
 use crate::analysis::stability::Stability;
@@ -119,9 +119,14 @@ impl Survey<'_> {
             period: (kind != Kind::Equilibrium).then_some(period),
             ..Attractor::new(kind, range.clone())
         };
+        let neutral = if self.may_be_faint_spiral(&cycle) {
+            Attractor::new(Kind::Undecided, range.clone())
+        } else {
+            of_kind(Kind::NeutralCycles)
+        };
         // Where an attracting cycle could have been solved for and was not, this one is among others like it.
         if self.can_polish() && self.is_neutral(&cycle) {
-            return Ok(Some(of_kind(Kind::NeutralCycles)));
+            return Ok(Some(neutral));
         } else if cycle.extent() < 1e-7 {
             return Ok(Some(of_kind(Kind::Equilibrium)));
         }
@@ -130,13 +135,25 @@ impl Survey<'_> {
                 self.add_cycle(cycle);
                 Ok(Some(of_kind(Kind::Cycle)))
             }
-            Some(Attraction::Neutral) => Ok(Some(of_kind(Kind::NeutralCycles))),
+            Some(Attraction::Neutral) => Ok(Some(neutral)),
             None => {
                 (watch.time, watch.next_closing) = (run.time(), 2 * watch.crossings.len());
                 run.sample(watch.time, Scale::Logarithm, &mut watch.point);
                 Ok(None)
             }
         }
+    }
+
+    /// Neutral cycles surround a centre. Around a focus, they are turns that gain or lose too little to be measured.
+    fn may_be_faint_spiral(&self, cycle: &Cycle) -> bool {
+        let is_within = |landmark: &&Landmark| {
+            let point = self.model().to_logarithms(&landmark.state);
+            (0..point.len()).all(|state| (cycle.low[state]..=cycle.high[state]).contains(&point[state]))
+        };
+        let mut within = self.landmarks.iter().filter(is_within).peekable();
+        !self.explorer.has_integral
+            && within.peek().is_some()
+            && within.all(|landmark| matches!(landmark.stability, Stability::Stable | Stability::Unstable))
     }
 
     fn judge_cycle(&mut self, cycle: &Cycle, watch: &Watch) -> Option<Attraction> {
