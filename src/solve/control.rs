@@ -2,7 +2,7 @@
 
 use super::field::Coordinate;
 use super::method::{Attempt, Method, NO_LONGER_STIFF, TAYLOR_MAX_COST, TAYLOR_PAYS_AFTER, Trial, fastest_rate};
-use super::run::Run;
+use super::run::{Run, is_within};
 use super::step::Step;
 use super::{Cause, Failure};
 use crate::interrupt;
@@ -65,6 +65,30 @@ impl Run<'_> {
             return Ok(false);
         }
         self.watch_short_steps(trial.size)
+    }
+
+    /// Takes Taylor steps with the least ado, while nothing can happen in them and they end before `time`.
+    pub(super) fn coast(&mut self, time: f64) {
+        let Self { control, bounds, time: now, log, .. } = self;
+        let is_clear = self.steppers.method == Method::Taylor
+            && time - *now > 16.0 * control.size
+            && control.size > 0.0
+            && self.watch.is_needless
+            && self.field.is_direct()
+            && self.field.system.is_plain()
+            && is_within(&self.point, bounds);
+        let Some(taylor) = self.steppers.taylor.as_mut().filter(|_| is_clear) else { return };
+        taylor.coast(&mut self.point, control.size, |next, size| {
+            let (advance, later) = (size + control.lag, *now + (size + control.lag));
+            let is_plain =
+                later < time && size > 1e-7 * later && control.steps < control.next_review && is_within(next, bounds);
+            if is_plain {
+                (*now, control.lag, control.size, control.taken) = (later, advance - (later - *now), size, size);
+                control.steps += 1;
+                log.stats.steps[Method::Taylor as usize] += 1;
+            }
+            is_plain
+        });
     }
 
     fn usable(&self, wanted: Method) -> Method {

@@ -51,7 +51,7 @@ pub struct Steppers {
     pub method: Method,
     explicit: Explicit,
     stiff: Option<Stiff>,
-    taylor: Option<Taylor>,
+    pub taylor: Option<Taylor>,
 }
 
 /// The Taylor method's code grows with the model, and pays for its compilation in about this many steps.

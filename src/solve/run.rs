@@ -39,7 +39,7 @@ pub struct Run<'a> {
     pub(super) is_dense: bool,
     peaks: Vec<f64>,
     /// A coordinate outside these bounds needs another chart, or has grown too large.
-    bounds: Vec<(f64, f64)>,
+    pub(super) bounds: Vec<(f64, f64)>,
 }
 
 impl<'a> Run<'a> {
@@ -155,10 +155,22 @@ impl<'a> Run<'a> {
     }
 }
 
+#[inline]
+pub fn is_within(point: &[f64], bounds: &[(f64, f64)]) -> bool {
+    point.iter().zip(bounds).all(|(coordinate, (low, high))| low <= coordinate && coordinate <= high)
+}
+
 impl Trajectory for Run<'_> {
+    fn reach(&mut self, time: f64, limit: f64) -> Result<(), Failure> {
+        while self.time < time && !self.log.stopped {
+            self.coast(time.min(limit));
+            self.advance(limit)?;
+        }
+        Ok(())
+    }
+
     fn advance(&mut self, limit: f64) -> Result<(), Failure> {
-        if !self.point.iter().zip(&self.bounds).all(|(coordinate, (low, high))| low <= coordinate && coordinate <= high)
-        {
+        if !is_within(&self.point, &self.bounds) {
             self.tend_chart()?;
         }
         let mut jumps = self.take_step(limit)?;

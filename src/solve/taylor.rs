@@ -48,6 +48,23 @@ impl Taylor {
         Trial { size: if size > room * (1.0 - 1e-15) { room } else { size }, error: 0.0, stretch: 1.0 }
     }
 
+    /// Takes steps, of a model with no clock, for as long as `accepts` does. It is given each one's end and size.
+    pub fn coast(&mut self, point: &mut [f64], unit: f64, mut accepts: impl FnMut(&[f64], f64) -> bool) {
+        let (states, inputs) = (point.len(), &mut self.inputs);
+        inputs[..states].copy_from_slice(point);
+        (inputs[states + 1], inputs[states + 2]) = (unit, f64::INFINITY);
+        loop {
+            self.kernel.run(inputs, &mut self.outputs);
+            if !accepts(&self.outputs[..states], self.outputs[states]) {
+                return point.copy_from_slice(&inputs[..states]);
+            }
+            // One at a time, since a wider copy would wait for the separate stores to finish.
+            for (state, &value) in self.outputs[..=states].iter().enumerate() {
+                inputs[state + usize::from(state == states)] = value;
+            }
+        }
+    }
+
     pub fn interpolate(&self, step: &mut Step) {
         let states = step.logarithmic.len();
         step.unit = self.inputs[self.inputs.len() - states - 3];
