@@ -22,6 +22,8 @@ pub struct Control {
     pub taken: f64,
     /// What rounding has dropped from the time.
     pub lag: f64,
+    /// Whether the coordinates are still those of the last step.
+    pub has_same_chart: bool,
     preferred: Option<Method>,
     steps: u64,
     next_review: u64,
@@ -57,7 +59,7 @@ impl Run<'_> {
             let later = (self.time + advance).min(stop.next_down());
             (self.time, control.lag) = (later, advance - (later - self.time));
         }
-        (self.step.end, control.taken) = (self.time, trial.size);
+        (self.step.end, control.taken, control.has_same_chart) = (self.time, trial.size, true);
         control.steps += 1;
         self.log.stats.steps[self.steppers.method as usize] += 1;
         if trial.size > 1e-7 * self.time || trial.size >= room {
@@ -105,6 +107,13 @@ impl Run<'_> {
         self.field.rates(self.time, &self.point, &mut self.slope);
         if let Some(state) = self.slope.iter().position(|rate| !rate.is_finite()) {
             return self.fail(self.grown().unwrap_or_else(|| self.undefined(state, self.time, &self.point)));
+        }
+        if self.control.calm.is_some()
+            && self.control.has_same_chart
+            && self.field.system.is_plain()
+            && let Some(state) = self.crossed_pole()
+        {
+            return self.fail(Cause::Singular { state });
         }
         if self.control.size == 0.0 {
             let scale = |s: usize| if self.field.chart[s] == Coordinate::Logarithm { 1.0 } else { self.point[s].abs() };

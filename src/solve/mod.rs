@@ -14,6 +14,7 @@ pub mod linear;
 mod map;
 mod method;
 mod past;
+mod pole;
 pub mod quadrature;
 mod renewal;
 mod run;

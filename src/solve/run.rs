@@ -105,6 +105,7 @@ impl<'a> Run<'a> {
 
     pub(super) fn chart_changed(&mut self) {
         self.field.refresh();
+        self.control.has_same_chart = false;
         self.tolerance = Tolerance::new(self.options.tolerance, &self.field.chart);
         self.bounds.fill((f64::NAN, f64::NAN));
     }

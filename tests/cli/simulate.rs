@@ -59,7 +59,7 @@ fn a_blow_up_keeps_only_the_rows_before_it() {
 #[test]
 fn a_fall_into_a_pole_is_no_extinction() {
     for (rate, time) in [("-1/(x - 1)", "0.5"), ("-x/(x - 1)", "0.306853"), ("-1/(x - 1)^3", "0.25")] {
-        for tolerance in ["1e-9", "1e-12"] {
+        for tolerance in ["1e-8", "1e-9", "1e-12"] {
             ppm(&format!("simulate --at 5 --rtol {tolerance}"), &format!("species x = 2; x' = {rate}"))
                 .fails(3, &format!("near t = {time}:"));
         }
