@@ -125,3 +125,11 @@ fn a_faint_spiral_is_not_a_family_of_cycles() {
     let report = crate::support::ppm("check --json", "species x = 2, y = 1; x' = x*(1 - 1e-11*x - y); y' = y*(x - 1)");
     assert!(!report.succeeds().out.contains("neutral-cycles"));
 }
+
+#[test]
+fn swings_too_quick_for_the_clock_are_survived() {
+    let model = "species x = 0.5, y = 0.3, z = 0.1; param a = 1.2, b = 1.5; x' = x*(1 - x - a*y - b*z); \
+        y' = y*(1 - b^0.3/x - y - a*z); z' = z*(1 - a*x - b*y - z)";
+    // While x is below 1, y can only fall; and x then beats z from this start.
+    expect("check", model, json!({"fate": {"kind": "equilibrium", "species": ["x"]}}), 0.0);
+}

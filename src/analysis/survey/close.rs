@@ -114,6 +114,10 @@ impl Survey<'_> {
         let range = extremes::range(run, dying.len(), now + period, self.model().is_map(), Some(&mut path))?
             .map(|side| without(&side, dying));
         let path: Path = path.into_iter().map(|(time, point)| (time - now, without(&point, dying))).collect();
+        if path.len() < 2 {
+            // The period is too short to move the clock.
+            return Err(Failure { time: now, cause: crate::solve::Cause::TooSlow { step: period } });
+        }
         let cycle = Cycle::new(period, Vec::new(), range.clone(), path);
         let of_kind = |kind| Attractor {
             period: (kind != Kind::Equilibrium).then_some(period),

@@ -21,9 +21,9 @@ impl<'a> Meter<'a> {
     /// The cost of the step that has just ended at `point`, on the logarithmic scale.
     pub fn last_step(&mut self, run: &mut dyn Trajectory, point: &[f64]) -> usize {
         let earlier = std::mem::replace(&mut self.evaluations, run.log().stats.evaluations);
-        // A renewal equation counts each node of its integrals, and rejects nothing.
+        // A renewal equation's integrals may run over all its earlier steps.
         if self.system.model.is_renewal() {
-            return 1;
+            return 1 + run.log().stats.other_steps as usize / 10;
         }
         let steps = ((self.evaluations - earlier) / EVALUATIONS_PER_STEP).max(1) as usize;
         let is_deep = self.system.model.states.iter().zip(point).any(|(state, &at)| state.is_species && at < DEEP);
