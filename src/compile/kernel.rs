@@ -3,7 +3,7 @@
 
 use std::sync::{Arc, OnceLock};
 
-use super::jit::Native;
+use super::native::{Backend, Native};
 use super::rows::Row;
 use super::scalar::execute;
 use super::tape::{Slot, Tape};
@@ -21,7 +21,7 @@ pub struct Program {
     rows: Vec<Row>,
     varying: Vec<Slot>,
     /// `None` on a processor that Cranelift does not know.
-    native: OnceLock<Option<Native>>,
+    native: OnceLock<Option<Native<f64>>>,
 }
 
 /// A program with its parameters set, and room to work.
@@ -44,7 +44,7 @@ impl Program {
     }
 
     pub fn compile(&self) {
-        self.native.get_or_init(|| Native::compile(&self.tape, &self.varying));
+        self.native.get_or_init(|| Native::compile(&self.tape, &self.varying, Backend::Cranelift));
     }
 
     pub fn compile_if_quick(&self) {
@@ -81,7 +81,7 @@ impl Kernel {
             self.slots[row.target] = row.evaluate(weights, inputs);
         }
         match self.program.native.get() {
-            Some(Some(native)) => native.run(inputs, &mut self.slots, outputs),
+            Some(Some(native)) => native.run(&self.program.tape, inputs, &mut self.slots, outputs),
             _ => self.interpret(inputs, outputs),
         }
     }

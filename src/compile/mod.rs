@@ -1,22 +1,30 @@
 //! Expressions to one flat tape, and the tape to machine code, intervals or any other kind of number.
 //! Knows nothing of what the expressions are for.
 
+mod cranelift;
+mod elementary;
+mod fused;
 mod interval;
-mod jit;
 mod kernel;
 mod lanes;
 mod lower;
+mod native;
+mod piece;
 mod rows;
 mod scalar;
 pub mod series;
 mod tape;
 #[cfg(test)]
 mod testing;
+mod trace;
 mod wide;
+mod x86;
 
+pub use fused::{Frame, Fused};
 pub use interval::Interval;
 pub use kernel::{Kernel, Program};
-pub use lanes::{Batch, LANES, Lanes};
+pub use lanes::{LANES, Lanes, with_wide_vectors};
 pub use scalar::{Interpreter, Scalar};
 pub use tape::Tape;
+pub use trace::{Real, Traced, trace};
 pub use wide::Wide;

@@ -2,6 +2,7 @@
 
 use super::tape::{Op, Slot, Tape};
 
+/// The fewest inputs in a row. A row is summed in another order than its tape says, but no small model has one.
 const SHORTEST: usize = 16;
 
 pub struct Row {
@@ -19,9 +20,12 @@ impl Row {
             Op::Input(column) if !tape.varies[pair[0]] => Some((column, pair[0])),
             _ => None,
         });
-        let mut entries = entries.collect::<Option<Vec<_>>>().filter(|entries| entries.len() >= SHORTEST)?;
+        let mut entries = entries.collect::<Option<Vec<_>>>()?;
         entries.sort_unstable();
         let (columns, weights): (Vec<_>, _) = entries.into_iter().unzip();
+        if columns.chunk_by(|a, b| a == b).count() < SHORTEST {
+            return None;
+        }
         Some(Row { target, is_dense: columns.windows(2).all(|pair| pair[0] + 1 == pair[1]), weights, columns })
     }
 

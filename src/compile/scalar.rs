@@ -39,6 +39,10 @@ pub trait Scalar:
         self * factor + addend
     }
 
+    fn lesser(self, other: Self) -> Self {
+        Self::call(Function::Min, &[self, other])
+    }
+
     fn rough_root(self, degree: u32) -> Self {
         self.power(Self::whole(1) / Self::whole(degree.into()))
     }
@@ -90,6 +94,11 @@ impl Scalar for f64 {
     }
 
     #[inline(always)]
+    fn lesser(self, other: Self) -> Self {
+        if self < other { self } else { other }
+    }
+
+    #[inline(always)]
     fn rough_root(self, degree: u32) -> Self {
         let (multiplier, offset) = rough_root_constants(degree);
         f64::from_bits((self.to_bits() >> 32) * (multiplier & 0xffff_ffff) + offset)
@@ -119,6 +128,7 @@ pub fn apply<T: Scalar>(op: &Op, given: &[T], at: impl Fn(&Slot) -> T) -> T {
         Op::Sqrt(a) => at(a).root(),
         Op::ExpMinusOne(a) => at(a).exp_minus_one(),
         Op::LnOnePlus(a) => at(a).ln_one_plus(),
+        Op::Lesser([a, b]) => at(a).lesser(at(b)),
         Op::RoughRoot(a, degree) => at(a).rough_root(*degree),
         Op::MultiplyAdd([a, b, c]) => at(a).multiply_add(at(b), at(c)),
         Op::Dot(pairs) => pairs[2..]

@@ -35,8 +35,6 @@ type Weighted = (Slot, Slot);
 
 /// A combination of more parts than this is summed before it is used.
 const MAX_PARTS: usize = 3;
-/// More products than this are summed in two halves, which the processor can work on side by side.
-const LONG_SUM: usize = 9;
 
 struct Series {
     /// The tape being expanded. It grows by the slopes of its functions, which need series too.
@@ -45,6 +43,8 @@ struct Series {
     inputs: Vec<Vec<Coefficient>>,
     known: FxHashMap<(Slot, usize), Coefficient>,
     combinations: FxHashMap<(Slot, usize), Combination>,
+    /// For each slot of the target, how many operations must finish, one after another, before it is known.
+    depths: Vec<usize>,
 }
 
 impl Series {
@@ -56,6 +56,7 @@ impl Series {
             inputs: vec![Vec::new(); tape.inputs],
             known: FxHashMap::default(),
             combinations: FxHashMap::default(),
+            depths: Vec::new(),
         }
     }
 
@@ -123,9 +124,7 @@ impl Series {
         combination
     }
 
-    fn total(&mut self, mut combination: Combination) -> Coefficient {
-        // The states' coefficients have the lowest slots and are ready last, so they are added last.
-        combination.sort_by_key(|&(part, _)| std::cmp::Reverse(part));
+    fn total(&mut self, combination: Combination) -> Coefficient {
         self.dot(combination.into_iter().flat_map(<[Slot; 2]>::from).collect())
     }
 
@@ -148,14 +147,14 @@ impl Series {
             Op::Dot(_) => {
                 let both_ways = op.operands().chunks_exact(2).flat_map(|pair| [(pair[0], pair[1]), (pair[1], pair[0])]);
                 let newest = both_ways.map(|(a, b)| (a, self.coefficient_or_zero(b, 0))).collect();
-                let pairs = self.convolution(op.operands(), k, middle_out(k));
+                let pairs = self.convolution(op.operands(), k, 1..k);
                 (newest, self.dot(pairs), one)
             }
             Op::Divide([a, b]) => {
                 let (below, quotient) = (self.coefficient_or_zero(*b, 0), self.coefficient_or_zero(slot, 0));
                 let inverse = self.target.push(Op::Divide([one, below]));
                 let (negated, (core, share)) = (self.multiply(minus_one, inverse), self.core(*b));
-                let pairs = self.convolution(&[core, slot], k, middle_out(k));
+                let pairs = self.convolution(&[core, slot], k, 1..k);
                 let newest = vec![(*a, inverse), (*b, self.multiply(negated, quotient))];
                 (newest, self.dot(pairs), self.multiply(negated, share))
             }
@@ -165,7 +164,7 @@ impl Series {
             // For the rest, f' is the sum over the operands of a slope times that operand's derivative.
             _ => {
                 let (slopes, mut pairs) = (self.slopes(slot, &op), Vec::new());
-                for (j, &(operand, slope)) in middle_out(k).flat_map(|j| slopes.iter().map(move |each| (j, each))) {
+                for (j, &(operand, slope)) in (1..k).flat_map(|j| slopes.iter().map(move |each| (j, each))) {
                     if let Some((change, slope)) = self.coefficient(operand, j).zip(self.coefficient(slope, k - j)) {
                         let order = self.target.integer(j as i64);
                         pairs.extend([self.multiply(order, change), slope]);
@@ -197,13 +196,13 @@ impl Series {
     /// The part of order `k` of a product that comes from lower orders of both factors, and its weight.
     fn inner_product(&mut self, a: Slot, b: Slot, k: usize) -> (Coefficient, Slot) {
         if a != b {
-            let pairs = self.convolution(&[a.min(b), a.max(b)], k, middle_out(k));
+            let pairs = self.convolution(&[a.min(b), a.max(b)], k, 1..k);
             return (self.dot(pairs), self.target.integer(1));
         }
-        let mut pairs = self.convolution(&[a, a], k, (1..k.div_ceil(2)).rev());
+        let mut pairs = self.convolution(&[a, a], k, 1..k.div_ceil(2));
         if let Some(middle) = self.coefficient(a, k / 2).filter(|_| k.is_multiple_of(2)) {
             let half = self.reciprocal(2);
-            pairs.splice(..0, [self.multiply(middle, half), middle]);
+            pairs.extend([self.multiply(middle, half), middle]);
         }
         (self.dot(pairs), self.target.integer(2))
     }
@@ -273,16 +272,26 @@ impl Series {
         pairs
     }
 
-    fn dot(&mut self, pairs: Vec<Slot>) -> Coefficient {
+    /// The products that can be known first are summed first, while the processor waits for the rest.
+    fn dot(&mut self, mut pairs: Vec<Slot>) -> Coefficient {
+        self.measure_depths();
+        pairs.as_chunks_mut().0.sort_by_key(|&[a, b]| self.depths[a].max(self.depths[b]));
         match pairs[..] {
             [] => None,
             [a, b] => Some(self.multiply(a, b)),
-            _ if pairs.len() <= 2 * LONG_SUM => Some(self.target.push(Op::Dot(pairs))),
-            _ => {
-                let halves = [0, 1].map(|half| pairs.chunks(2).skip(half).step_by(2).flatten().copied().collect());
-                let halves = halves.map(|half| self.target.push(Op::Dot(half)));
-                Some(self.target.push(Op::Add(halves)))
-            }
+            _ => Some(self.target.push(Op::Dot(pairs))),
+        }
+    }
+
+    fn measure_depths(&mut self) {
+        let Tape { ops, varies, .. } = &self.target.tape;
+        for slot in self.depths.len()..ops.len() {
+            let deepest = |operands: &[Slot]| operands.iter().map(|&operand| self.depths[operand]).max().unwrap_or(0);
+            self.depths.push(match &ops[slot] {
+                _ if !varies[slot] => 0,
+                Op::Dot(pairs) => pairs.chunks(2).fold(0, |depth, pair| depth.max(deepest(pair)) + 1),
+                op => deepest(op.operands()) + 1,
+            });
         }
     }
 
@@ -297,12 +306,4 @@ impl Series {
     fn reciprocal(&mut self, k: usize) -> Slot {
         self.target.push(Op::Literal(Expr::integer(k as i64).powi(-1)))
     }
-}
-
-/// The orders between 0 and k of a convolution, from the middle out. The newest coefficients are at the ends,
-/// so the processor can sum the rest while it waits for them.
-fn middle_out(k: usize) -> impl Iterator<Item = usize> {
-    let mut orders: Vec<_> = (1..k).collect();
-    orders.sort_by_key(|&j| j.max(k - j));
-    orders.into_iter()
 }

@@ -24,6 +24,8 @@ pub enum Op {
     LnOnePlus(Slot),
     /// A root of the given degree, right to about 6%, for choosing steps.
     RoughRoot(Slot, u32),
+    /// The first if it is less, or else the second. Unlike `min`, it is one instruction.
+    Lesser([Slot; 2]),
     /// `a*b + c`, rounded once.
     MultiplyAdd([Slot; 3]),
     /// The sum of the products of successive pairs.
@@ -49,6 +51,7 @@ impl Op {
             Op::Multiply(_) => Op::Multiply([x[0], x[1]]),
             Op::Divide(_) => Op::Divide([x[0], x[1]]),
             Op::Power(_) => Op::Power([x[0], x[1]]),
+            Op::Lesser(_) => Op::Lesser([x[0], x[1]]),
             Op::Negate(_) => Op::Negate(x[0]),
             Op::Sqrt(_) => Op::Sqrt(x[0]),
             Op::ExpMinusOne(_) => Op::ExpMinusOne(x[0]),
@@ -60,10 +63,23 @@ impl Op {
         }
     }
 
+    /// Whether every processor's vectors have instructions for it.
+    pub fn is_arithmetic(&self) -> bool {
+        match self {
+            Op::Call(function, _) => *function == Function::Abs,
+            other => !matches!(other, Op::Power(_) | Op::ExpMinusOne(_) | Op::LnOnePlus(_)),
+        }
+    }
+
     pub fn operands(&self) -> &[Slot] {
         match self {
             Op::Input(_) | Op::Parameter(_) | Op::Literal(_) => &[],
-            Op::Add(pair) | Op::Subtract(pair) | Op::Multiply(pair) | Op::Divide(pair) | Op::Power(pair) => pair,
+            Op::Add(pair)
+            | Op::Subtract(pair)
+            | Op::Multiply(pair)
+            | Op::Divide(pair)
+            | Op::Power(pair)
+            | Op::Lesser(pair) => pair,
             Op::Negate(one) | Op::Sqrt(one) | Op::ExpMinusOne(one) | Op::LnOnePlus(one) | Op::RoughRoot(one, _) => {
                 std::slice::from_ref(one)
             }

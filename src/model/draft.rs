@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use indexmap::IndexMap;
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 
 use super::{library, not_settable};
 use crate::syntax::ast::{
@@ -15,7 +15,7 @@ use crate::syntax::{Diagnostic, MAX_NESTING, Parsed, Source, did_you_mean, parse
 #[derive(Clone, Debug, Default)]
 pub struct Draft {
     pub(super) title: Option<String>,
-    pub(super) declarations: IndexMap<String, (Arc<Declaration>, Origin)>,
+    pub(super) declarations: IndexMap<String, (Arc<Declaration>, Origin), FxBuildHasher>,
     pub(super) equations: Vec<Arc<Equation>>,
     /// Each flow, and the states whose equations were replaced after it.
     pub(super) flows: Vec<(Arc<Flow>, Vec<String>)>,

@@ -7,7 +7,7 @@ use super::System;
 use super::method::TAYLOR_MAX_COST;
 use super::taylor::order_for;
 use super::tolerance::FLOOR;
-use crate::compile::{Batch, LANES, Lanes};
+use crate::compile::{Frame, LANES, Lanes, with_wide_vectors};
 
 /// Below this, the tolerance's floor would cost a density its relative accuracy.
 const DEEPEST: f64 = 1e-80;
@@ -21,9 +21,8 @@ pub type Case<'a> = (&'a [f64], &'a [f64]);
 struct Runs<'a> {
     system: &'a System,
     until: f64,
-    step: Batch,
-    /// The states, the time, the last step, the time left, the tolerance, and the floors.
-    inputs: Vec<Lanes>,
+    /// Its inputs are the states, the time, the last step, the time left, the tolerance, and the floors.
+    step: Frame<Lanes>,
     parameters: Vec<Lanes>,
     /// Each lane's case, and the round at which it began.
     cases: [Option<(usize, u64)>; LANES],
@@ -49,10 +48,14 @@ impl System {
                 }
                 runs.step.set_parameters(&runs.parameters);
             }
-            let (ended, unsound) = runs.advance();
+            let (ended, unsound) = with_wide_vectors(
+                #[inline(always)]
+                || runs.advance_to_a_vacancy(),
+            );
             for lane in lanes(ended & !unsound) {
                 if let Some((case, _)) = runs.cases[lane] {
-                    finals[case] = Some(runs.inputs[..self.dimension()].iter().map(|state| state.0[lane]).collect());
+                    finals[case] =
+                        Some(runs.step.inputs[..self.dimension()].iter().map(|state| state.0[lane]).collect());
                 }
             }
             vacant = ended | unsound;
@@ -62,25 +65,16 @@ impl System {
 
 impl<'a> Runs<'a> {
     fn new(system: &'a System, until: f64, tolerance: f64) -> Self {
-        let program = system.taylor_step(order_for(tolerance));
-        let mut inputs = vec![Lanes([FLOOR; LANES]); program.tape.inputs];
-        inputs[system.dimension() + 3].0.fill(tolerance);
         let parameters = vec![Lanes([1.0; LANES]); system.model.constants.len()];
-        Self {
-            system,
-            until,
-            step: Batch::new(&program.tape),
-            inputs,
-            parameters,
-            cases: [None; LANES],
-            round: 0,
-            next_review: STEPS_BETWEEN_REVIEWS,
-        }
+        let mut step = system.taylor_lanes(order_for(tolerance)).frame(&parameters);
+        step.inputs.fill(Lanes([FLOOR; LANES]));
+        step.inputs[system.dimension() + 3].0.fill(tolerance);
+        Self { system, until, step, parameters, cases: [None; LANES], round: 0, next_review: STEPS_BETWEEN_REVIEWS }
     }
 
     /// With no case left, the lane repeats a harmless one, since numbers near underflow would slow the others.
     fn admit(&mut self, lane: usize, case: Option<(usize, &Case)>) {
-        let (states, clock) = self.inputs.split_at_mut(self.system.dimension());
+        let (states, clock) = self.step.inputs.split_at_mut(self.system.dimension());
         let (parameters, start) = case.map_or((&[][..], &[][..]), |(_, case)| *case);
         self.parameters.iter_mut().zip(parameters).for_each(|(lanes, value)| lanes.0[lane] = *value);
         states.iter_mut().enumerate().for_each(|(state, lanes)| lanes.0[lane] = *start.get(state).unwrap_or(&1.0));
@@ -88,31 +82,44 @@ impl<'a> Runs<'a> {
         self.cases[lane] = case.map(|(index, _)| (index, self.round));
     }
 
+    #[inline(always)]
+    fn advance_to_a_vacancy(&mut self) -> (u64, u64) {
+        loop {
+            let (ended, unsound) = self.advance();
+            if ended | unsound != 0 {
+                return (ended, unsound);
+            }
+        }
+    }
+
     /// Takes a step in every lane. Gives, as bits, the lanes that have ended and those that must be given up.
+    #[inline(always)]
     fn advance(&mut self) -> (u64, u64) {
         let size = self.system.dimension();
-        self.step.run(&self.inputs);
+        self.step.run();
         self.round += 1;
         let mut unsound = 0;
         for (state, about) in self.system.model.states.iter().enumerate() {
-            let next = &self.step.output(state).0;
+            let next = &self.step.outputs[state].0;
             let lowest = if about.is_species { DEEPEST } else { -1e300 };
-            if !next.iter().fold(true, |all, &value| all & (value >= lowest) & (value < 1e300)) {
-                let stays_absent = |lane: usize| next[lane] == 0.0 && self.inputs[state].0[lane] == 0.0;
+            if any(|lane| !((next[lane] >= lowest) & (next[lane] < 1e300))) {
+                let stays_absent = |lane: usize| next[lane] == 0.0 && self.step.inputs[state].0[lane] == 0.0;
                 unsound |= mask(|lane| !((lowest..1e300).contains(&next[lane]) || stays_absent(lane)));
             }
             if about.is_species && !self.system.per_capita[state] {
-                unsound |= mask(|lane| self.dips(state, lane));
+                unsound |= self.dips(state);
             }
-            self.inputs[state].0 = *next;
+            self.step.inputs[state].0 = *next;
         }
-        let taken = &self.step.output(size).0;
-        let [time, unit, left, ..] = &mut self.inputs[size..] else { unreachable!("these inputs follow the states") };
+        let taken = self.step.outputs[size].0;
+        let [time, unit, left, ..] = &mut self.step.inputs[size..] else {
+            unreachable!("these inputs follow the states")
+        };
         for (lane, taken) in taken.iter().enumerate() {
             (time.0[lane], unit.0[lane], left.0[lane]) = (time.0[lane] + taken, *taken, left.0[lane] - taken);
         }
         let has_ended = |lane: usize| left.0[lane] <= 1e-15 * taken[lane];
-        let ended = if (0..LANES).fold(false, |any, lane| any | has_ended(lane)) { mask(has_ended) } else { 0 };
+        let ended = if any(has_ended) { mask(has_ended) } else { 0 };
         if self.round == self.next_review {
             let steps = |lane: usize| self.cases[lane].map_or(0, |(_, first)| self.round - first);
             let is_due = |lane: usize| steps(lane) > 0 && steps(lane).is_multiple_of(STEPS_BETWEEN_REVIEWS);
@@ -123,19 +130,31 @@ impl<'a> Runs<'a> {
         (ended, unsound)
     }
 
-    /// Whether a species that its equation can push below 0 goes there within the step, and perhaps returns.
-    fn dips(&self, state: usize, lane: usize) -> bool {
-        let size = self.system.dimension();
-        let stretch = self.step.output(size).0[lane] / self.inputs[size + 1].0[lane];
-        let coefficient = |order: usize| self.step.output(size + 1 + order * size + state).0[lane];
-        let orders = (self.step.outputs() - size - 1) / size;
-        let at = |time: f64| (0..orders).rev().fold(0.0, |sum, order| sum * time + coefficient(order));
-        coefficient(0) + 2.0 * stretch * coefficient(1) < 0.0
-            && (1..8).any(|part| at(stretch * part as f64 / 8.0) < 0.0)
+    /// The lanes in which a species that its equation can push below 0 goes there within the step, and perhaps returns.
+    #[inline(always)]
+    fn dips(&self, state: usize) -> u64 {
+        let (size, Frame { inputs, outputs, .. }) = (self.system.dimension(), &self.step);
+        let (taken, unit, series) = (&outputs[size].0, &inputs[size + 1].0, &outputs[size + 1 + state..]);
+        let (start, slope) = (&series[0].0, &series[size].0);
+        let falls_fast = |lane: usize| start[lane] * unit[lane] + 2.0 * taken[lane] * slope[lane] < 0.0;
+        let is_below = |lane: usize, share: f64| {
+            let time = share * taken[lane] / unit[lane];
+            series.iter().step_by(size).rev().fold(0.0, |sum, coefficient| sum * time + coefficient.0[lane]) < 0.0
+        };
+        if !any(falls_fast) {
+            return 0;
+        }
+        mask(|lane| falls_fast(lane) && (1..8).any(|part| is_below(lane, f64::from(part) / 8.0)))
     }
 }
 
-#[inline]
+/// With no early exit, so that it takes a few vector instructions.
+#[inline(always)]
+fn any(holds: impl Fn(usize) -> bool) -> bool {
+    (0..LANES).fold(false, |any, lane| any | holds(lane))
+}
+
+#[inline(always)]
 fn mask(holds: impl Fn(usize) -> bool) -> u64 {
     (0..LANES).fold(0, |bits, lane| bits | u64::from(holds(lane)) << lane)
 }

@@ -224,9 +224,7 @@ impl Run<'_> {
             growth = 1.0;
             self.control.size =
                 size * if unsound.is_some() || trial.error.is_nan() { 0.25 } else { trial.stretch.max(0.1) };
-            if self.log.stats.rejected.is_multiple_of(8) {
-                self.tolerance.measure_noise(&mut self.field, self.time, &self.previous, size);
-            }
+            self.tolerance.note_rejection(&mut self.field, self.time, &self.previous, size);
             if size < 1e-13 * self.time {
                 // A state that leaves 0 as a root of time does has no relative accuracy to keep at first.
                 for state in (0..self.point.len()).filter(|&state| self.previous[state] == 0.0 && unsound.is_none()) {

@@ -1,84 +1,103 @@
 //! The Runge-Kutta method of order 8 of Dormand and Prince, with its interpolant of order 7.
 
+use super::System;
 use super::field::Field;
 use super::method::{Attempt, Trial};
+use super::scheme::{Equations, Scheme, Shortcut, Start, combine};
 use super::step::Step;
-use super::tableaux::Weights;
 use super::tableaux::dop853::{ERRORS, INTERPOLANT, NODES, STAGES};
+use crate::compile::{Real, Traced};
 
 pub struct Explicit {
-    /// The rates at each stage, one stage after another.
-    stages: Vec<f64>,
-    work: Vec<f64>,
+    scheme: Dop853<f64>,
+    shortcut: Shortcut,
 }
 
-/// The weighted sum of the stages, for one state.
-#[inline(always)]
-pub fn combine(weights: Weights, stages: &[f64], states: usize, state: usize) -> f64 {
-    combine_onto(-0.0, weights, stages, states, state)
-}
-
-#[inline(always)]
-pub fn combine_onto(mut sum: f64, weights: Weights, stages: &[f64], states: usize, state: usize) -> f64 {
-    for &(stage, weight) in weights {
-        sum += weight * stages[stage * states + state];
-    }
-    sum
+struct Dop853<T> {
+    /// The rates at 12 stages, then the mean rate and two estimates of its error, each for all states.
+    stages: Vec<T>,
+    work: Vec<T>,
 }
 
 impl Explicit {
-    pub fn new(states: usize) -> Self {
-        Self { stages: vec![0.0; 16 * states], work: vec![0.0; states] }
+    pub fn new(system: &System) -> Self {
+        Self { scheme: Dop853::new(system), shortcut: Shortcut::default() }
     }
 
     pub fn attempt(&mut self, field: &mut Field, attempt: &Attempt, next: &mut [f64]) -> Trial {
-        let Attempt { point, slope, size, tolerance, .. } = *attempt;
-        let states = point.len();
-        self.stages[..states].copy_from_slice(slope);
-        // Written out, each stage's weights are constants in the code.
-        macro_rules! stages {
-            ($($stage:literal)*) => { $(self.stage::<$stage>(field, attempt);)* };
-        }
-        stages!(1 2 3 4 5 6 7 8 9 10 11);
-        let mut errors = [0.0f64; 2];
+        let Attempt { point, size, tolerance, .. } = *attempt;
+        let (states, system) = (point.len(), field.system);
+        self.scheme.stages.truncate(15 * states);
+        self.shortcut.compute(&mut self.scheme, &system.explicit_step, field, &attempt.start(&[]));
+        let (results, mut errors) = (&self.scheme.stages[12 * states..], [0.0f64; 2]);
         for state in 0..states {
-            next[state] = point[state] + size * combine(STAGES[12], &self.stages, states, state);
+            next[state] = point[state] + size * results[state];
             let scale = size / tolerance.allowed(state, point[state], next[state], size);
-            errors[0] = errors[0].max(scale * combine(ERRORS[0], &self.stages, states, state).abs());
-            errors[1] = errors[1].max(scale * combine(ERRORS[1], &self.stages, states, state).abs());
+            errors[0] = errors[0].max(scale * results[states + state].abs());
+            errors[1] = errors[1].max(scale * results[2 * states + state].abs());
         }
         let error =
             if errors[0] == 0.0 { 0.0 } else { errors[0] / (1.0 + 0.01 * (errors[1] / errors[0]).powi(2)).sqrt() };
         Trial { size, error, stretch: 0.85 / error.sqrt().sqrt().sqrt() }
     }
 
+    /// Four more stages take the place of the mean rate and its errors.
     pub fn interpolate(&mut self, field: &mut Field, attempt: &Attempt, next: &[f64], step: &mut Step) {
         let Attempt { time, point, size, .. } = *attempt;
-        let states = point.len();
-        field.rates(time + size, next, &mut self.stages[12 * states..][..states]);
-        self.stage::<13>(field, attempt);
-        self.stage::<14>(field, attempt);
-        self.stage::<15>(field, attempt);
+        let (states, scheme, start) = (point.len(), &mut self.scheme, attempt.start(&[]));
+        scheme.stages.resize(16 * states, 0.0);
+        field.rates(time + size, next, &mut scheme.stages[12 * states..][..states]);
+        scheme.stage::<13>(field, &start);
+        scheme.stage::<14>(field, &start);
+        scheme.stage::<15>(field, &start);
         step.unit = size;
         for state in 0..states {
             let (change, first, last) =
-                (next[state] - point[state], self.stages[state], self.stages[12 * states + state]);
-            let [a, b, c, d] = INTERPOLANT.map(|weights| size * combine(weights, &self.stages, states, state));
+                (next[state] - point[state], scheme.stages[state], scheme.stages[12 * states + state]);
+            let [a, b, c, d] = INTERPOLANT.map(|weights| size * combine(weights, &scheme.stages, states, state));
             let parts = [point[state], change, size * first - change, 2.0 * change - size * (first + last), a, b, c, d];
             step.set_nested::<8>(state, std::array::from_fn(|order| (parts[order], order % 2 == 1)));
         }
     }
+}
 
-    #[inline(always)]
-    fn stage<const STAGE: usize>(&mut self, field: &mut Field, attempt: &Attempt) {
-        let states = attempt.point.len();
-        for (state, (work, start)) in self.work.iter_mut().zip(attempt.point).enumerate() {
-            *work = start + attempt.size * combine(STAGES[STAGE], &self.stages, states, state);
+impl<T: Real> Scheme<T> for Dop853<T> {
+    const EVALUATIONS: u64 = 11;
+    type Traced = Dop853<Traced>;
+
+    fn new(system: &System) -> Self {
+        Self { stages: vec![T::from(0.0); 15 * system.dimension()], work: vec![T::from(0.0); system.dimension()] }
+    }
+
+    fn compute(&mut self, equations: &mut impl Equations<T>, start: &Start<T>) {
+        let states = start.point.len();
+        self.stages[..states].copy_from_slice(start.slope);
+        // Written out, each stage's weights are constants in the code.
+        macro_rules! stages {
+            ($($stage:literal)*) => { $(self.stage::<$stage>(equations, start);)* };
         }
-        field.rates(
-            attempt.time + NODES[STAGE] * attempt.size,
-            &self.work,
-            &mut self.stages[STAGE * states..][..states],
-        );
+        stages!(1 2 3 4 5 6 7 8 9 10 11);
+        let (stages, sums) = self.stages.split_at_mut(12 * states);
+        for state in 0..states {
+            sums[state] = combine(STAGES[12], stages, states, state);
+            sums[states + state] = combine(ERRORS[0], stages, states, state);
+            sums[2 * states + state] = combine(ERRORS[1], stages, states, state);
+        }
+    }
+
+    fn results(&mut self) -> &mut Vec<T> {
+        &mut self.stages
+    }
+}
+
+impl<T: Real> Dop853<T> {
+    #[inline(always)]
+    fn stage<const STAGE: usize>(&mut self, equations: &mut impl Equations<T>, start: &Start<T>) {
+        let Start { time, size, point, .. } = *start;
+        let states = point.len();
+        for (state, (work, &from)) in self.work.iter_mut().zip(point).enumerate() {
+            *work = from + size * combine(STAGES[STAGE], &self.stages, states, state);
+        }
+        equations.rates(time + T::from(NODES[STAGE]) * size, &self.work, &mut self.stages[STAGE * states..][..states]);
     }
 }

@@ -1,8 +1,10 @@
 //! The steppers behind one face, and the choice between them.
 
+use super::System;
 use super::explicit::Explicit;
 use super::field::Field;
 use super::linear::largest;
+use super::scheme::Start;
 use super::step::Step;
 use super::stiff::Stiff;
 use super::taylor::Taylor;
@@ -38,6 +40,12 @@ pub struct Attempt<'a> {
     pub tolerance: &'a Tolerance,
 }
 
+impl Attempt<'_> {
+    pub fn start<'a>(&'a self, drift: &'a [f64]) -> Start<'a, f64> {
+        Start { time: self.time, size: self.size, point: self.point, slope: self.slope, drift }
+    }
+}
+
 #[derive(Clone, Copy)]
 pub struct Trial {
     pub size: f64,
@@ -62,8 +70,8 @@ pub const TAYLOR_PAYS_AFTER: f64 = 15_000.0;
 pub const NO_LONGER_STIFF: f64 = 1.0;
 
 impl Steppers {
-    pub fn new(states: usize) -> Self {
-        Self { method: Method::RungeKutta, explicit: Explicit::new(states), stiff: None, taylor: None }
+    pub fn new(system: &System) -> Self {
+        Self { method: Method::RungeKutta, explicit: Explicit::new(system), stiff: None, taylor: None }
     }
 
     #[inline]

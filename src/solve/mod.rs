@@ -18,6 +18,7 @@ mod pole;
 pub mod quadrature;
 mod renewal;
 mod run;
+mod scheme;
 mod sparse;
 mod step;
 mod stiff;

@@ -49,7 +49,7 @@ impl<'a> Run<'a> {
         let agenda = Agenda::new(system, &arguments, &field.delays).map_err(|cause| Failure { time: 0.0, cause })?;
         let mut run = Self {
             options,
-            steppers: Steppers::new(start.len()),
+            steppers: Steppers::new(system),
             tolerance: Tolerance::new(options.tolerance, &field.chart),
             control: Control::default(),
             watch: Watch::new(system),

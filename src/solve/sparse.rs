@@ -4,22 +4,22 @@
 //! an absent species exactly absent. A bad pivot shows as a large error, and a shorter step mends it.
 
 use std::collections::BTreeSet;
+use std::ops::Range;
+use std::sync::Arc;
 
-/// Up to this size a matrix counts as dense, and code made for its size needs no tables.
-const SMALL: usize = 4;
+use crate::compile::Real;
 
-#[derive(Clone)]
-pub struct SparseLu {
-    layout: Layout,
-    /// Where each entry of `J` goes.
-    places: Vec<usize>,
+pub struct SparseLu<T> {
+    plan: Arc<Elimination>,
     /// The diagonal holds the reciprocal of each pivot.
-    values: Vec<f64>,
-    work: Vec<f64>,
+    values: Vec<T>,
+    work: Vec<T>,
 }
 
-#[derive(Clone)]
-struct Layout {
+/// Where the factors' entries are, by rows.
+pub struct Elimination {
+    /// Where each entry of `J` goes.
+    places: Vec<usize>,
     /// The states, in the order of their pivots.
     order: Vec<usize>,
     /// Where each row starts, and where its diagonal is.
@@ -29,7 +29,7 @@ struct Layout {
     columns: Vec<usize>,
 }
 
-impl SparseLu {
+impl Elimination {
     /// Orders the pivots by least degree (Tinney and Walker 1967).
     pub fn new(size: usize, pattern: &[(usize, usize)]) -> Self {
         let mut neighbours = vec![BTreeSet::new(); size];
@@ -40,7 +40,7 @@ impl SparseLu {
         let mut waiting: BTreeSet<_> = (0..size).map(|state| (neighbours[state].len(), state)).collect();
         let (mut order, mut later) = (Vec::new(), Vec::new());
         while let Some((degree, pivot)) = waiting.pop_first() {
-            if degree == waiting.len() || size <= SMALL {
+            if degree == waiting.len() {
                 // The rest is dense.
                 let mut rest: Vec<_> = [pivot].into_iter().chain(waiting.iter().map(|(_, state)| *state)).collect();
                 rest.sort_unstable();
@@ -74,75 +74,59 @@ impl SparseLu {
         let diagonals = (0..size).map(|row| place(row, row)).collect();
         Self {
             places: pattern.iter().map(|&(row, column)| place(rank[row], rank[column])).collect(),
-            values: vec![0.0; starts[size]],
-            work: vec![0.0; size],
-            layout: Layout { order, starts, diagonals, columns: rows.concat() },
+            order,
+            starts,
+            diagonals,
+            columns: rows.concat(),
         }
     }
 
-    /// `N` is the size if that is [`SMALL`], or else 0.
-    #[inline(always)]
-    pub fn factor<const N: usize>(&mut self, shift: f64, jacobian: &[f64]) {
-        let (layout, values) = (&self.layout, &mut self.values[..self.layout.start::<N>(self.layout.size::<N>())]);
-        let mut small = [0.0; SMALL];
-        let work = if N > 0 { &mut small[..N] } else { &mut self.work[..] };
-        values.fill(0.0);
-        self.places.iter().zip(jacobian).for_each(|(&place, entry)| values[place] = -entry);
-        for row in 0..work.len() {
-            let (start, diagonal, end) =
-                (layout.start::<N>(row), layout.diagonal::<N>(row), layout.start::<N>(row + 1));
-            values[diagonal] += shift;
-            (start..end).for_each(|place| work[layout.column::<N>(place)] = values[place]);
-            for earlier in (start..diagonal).map(|place| layout.column::<N>(place)) {
-                work[earlier] *= values[layout.diagonal::<N>(earlier)];
-                for place in layout.diagonal::<N>(earlier) + 1..layout.start::<N>(earlier + 1) {
-                    work[layout.column::<N>(place)] -= work[earlier] * values[place];
-                }
-            }
-            work[row] = work[row].recip();
-            (start..end).for_each(|place| values[place] = work[layout.column::<N>(place)]);
-        }
+    fn left_of_diagonal(&self, row: usize) -> Range<usize> {
+        self.starts[row]..self.diagonals[row]
     }
 
-    #[inline(always)]
-    pub fn solve<const N: usize>(&mut self, vector: &mut [f64]) {
-        let (layout, values) = (&self.layout, &self.values[..self.layout.start::<N>(self.layout.size::<N>())]);
-        let mut small = [0.0; SMALL];
-        let work = if N > 0 { &mut small[..N] } else { &mut self.work[..] };
-        for row in 0..work.len() {
-            work[row] = vector[layout.state::<N>(row)];
-            for place in layout.start::<N>(row)..layout.diagonal::<N>(row) {
-                work[row] -= values[place] * work[layout.column::<N>(place)];
-            }
-        }
-        for row in (0..work.len()).rev() {
-            for place in layout.diagonal::<N>(row) + 1..layout.start::<N>(row + 1) {
-                work[row] -= values[place] * work[layout.column::<N>(place)];
-            }
-            work[row] *= values[layout.diagonal::<N>(row)];
-            vector[layout.state::<N>(row)] = work[row];
-        }
+    fn right_of_diagonal(&self, row: usize) -> Range<usize> {
+        self.diagonals[row] + 1..self.starts[row + 1]
     }
 }
 
-impl Layout {
-    fn size<const N: usize>(&self) -> usize {
-        if N > 0 { N } else { self.order.len() }
+impl<T: Real> SparseLu<T> {
+    pub fn new(plan: &Arc<Elimination>) -> Self {
+        let zeros = |count| vec![T::from(0.0); count];
+        Self { plan: plan.clone(), values: zeros(plan.columns.len()), work: zeros(plan.order.len()) }
     }
 
-    fn state<const N: usize>(&self, row: usize) -> usize {
-        if N > 0 { row } else { self.order[row] }
+    pub fn factor(&mut self, shift: T, jacobian: &[T]) {
+        let (plan, values, work) = (&*self.plan, &mut self.values[..], &mut self.work[..]);
+        values.fill(T::from(0.0));
+        plan.places.iter().zip(jacobian).for_each(|(&place, &entry)| values[place] = -entry);
+        for row in 0..work.len() {
+            let places = plan.starts[row]..plan.starts[row + 1];
+            places.clone().for_each(|place| work[plan.columns[place]] = values[place]);
+            work[row] = work[row] + shift;
+            for &earlier in &plan.columns[plan.left_of_diagonal(row)] {
+                let share = work[earlier] * values[plan.diagonals[earlier]];
+                work[earlier] = share;
+                for place in plan.right_of_diagonal(earlier) {
+                    work[plan.columns[place]] = work[plan.columns[place]] - share * values[place];
+                }
+            }
+            work[row] = T::from(1.0) / work[row];
+            places.for_each(|place| values[place] = work[plan.columns[place]]);
+        }
     }
 
-    fn start<const N: usize>(&self, row: usize) -> usize {
-        if N > 0 { row * N } else { self.starts[row] }
-    }
-
-    fn diagonal<const N: usize>(&self, row: usize) -> usize {
-        if N > 0 { row * N + row } else { self.diagonals[row] }
-    }
-
-    fn column<const N: usize>(&self, place: usize) -> usize {
-        if N > 0 { place % N } else { self.columns[place] }
+    pub fn solve(&mut self, vector: &mut [T]) {
+        let (plan, values, work) = (&*self.plan, &self.values[..], &mut self.work[..]);
+        let reduce = |start: T, places: Range<usize>, work: &[T]| {
+            places.fold(start, |rest, place| rest - values[place] * work[plan.columns[place]])
+        };
+        for row in 0..work.len() {
+            work[row] = reduce(vector[plan.order[row]], plan.left_of_diagonal(row), work);
+        }
+        for row in (0..work.len()).rev() {
+            work[row] = reduce(work[row], plan.right_of_diagonal(row), work) * values[plan.diagonals[row]];
+            vector[plan.order[row]] = work[row];
+        }
     }
 }

@@ -5,8 +5,9 @@ use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 use rustc_hash::FxHashMap;
 
 use super::forcing::Forced;
-use super::sparse::SparseLu;
-use crate::compile::{Program, series};
+use super::scheme::SharedStep;
+use super::sparse::Elimination;
+use crate::compile::{Fused, Lanes, Program, series};
 use crate::model::{Event, Model, Trigger};
 use crate::symbolic::{self, Expr, Function, Kind, Node, Switch, Traits, freeze};
 
@@ -29,19 +30,24 @@ pub struct System {
     pub(super) delays: Vec<(usize, Expr)>,
     /// The parts of the rates that depend on time alone.
     pub(super) forcing: Option<Forced>,
+    pub(super) explicit_step: SharedStep,
+    pub(super) stiff_step: SharedStep,
     starts: Arc<Program>,
     cost: OnceLock<usize>,
     is_regular: OnceLock<bool>,
     speeds: OnceLock<Arc<Program>>,
     jacobian: OnceLock<Jacobian>,
-    taylor_steps: Mutex<FxHashMap<usize, Arc<Program>>>,
+    taylor_steps: ByOrder<f64>,
+    taylor_lanes: ByOrder<Lanes>,
 }
+
+type ByOrder<T> = Mutex<FxHashMap<usize, Arc<Fused<T>>>>;
 
 pub(super) struct Jacobian {
     /// The row and column of each output. The diagonal comes first.
     pub pattern: Vec<(usize, usize)>,
     pub program: Arc<Program>,
-    pub factors: SparseLu,
+    pub elimination: Arc<Elimination>,
 }
 
 impl System {
@@ -85,11 +91,14 @@ impl System {
             forcing: Forced::find(rates),
             starts: Program::new(&[], &model.states.iter().map(|state| state.start).collect::<Vec<_>>()),
             frozen_rates: rates.to_vec(),
+            explicit_step: SharedStep::default(),
+            stiff_step: SharedStep::default(),
             cost: OnceLock::new(),
             is_regular: OnceLock::new(),
             speeds: OnceLock::new(),
             jacobian: OnceLock::new(),
             taylor_steps: Mutex::default(),
+            taylor_lanes: Mutex::default(),
             own_events,
             switches,
             inputs,
@@ -117,6 +126,11 @@ impl System {
     /// Roughly the arithmetic in one evaluation of the rates.
     pub fn cost(&self) -> usize {
         *self.cost.get_or_init(|| self.rates.tape.cost() * if self.model.is_renewal() { 3000 } else { 1 })
+    }
+
+    /// On a larger model a step's own overhead is small, and its code would outgrow the processor's cache.
+    pub(super) fn is_worth_fusing(&self) -> bool {
+        self.dimension() <= 8 && self.cost() <= 100 && self.switches.is_empty()
     }
 
     pub fn has_memory(&self) -> bool {
@@ -172,13 +186,17 @@ impl System {
             if self.is_compiled() {
                 program.compile_if_quick();
             }
-            Jacobian { factors: SparseLu::new(self.dimension(), &pattern), pattern, program }
+            Jacobian { elimination: Arc::new(Elimination::new(self.dimension(), &pattern)), pattern, program }
         })
     }
 
-    pub(super) fn taylor_step(&self, order: usize) -> Arc<Program> {
+    pub(super) fn taylor_step(&self, order: usize) -> Arc<Fused<f64>> {
         let mut known = self.taylor_steps.lock().unwrap_or_else(PoisonError::into_inner);
-        let build = || Program::from_tape(series::taylor_step(&self.rates.tape, order));
-        known.entry(order).or_insert_with(build).clone()
+        known.entry(order).or_insert_with(|| Fused::new(series::taylor_step(&self.rates.tape, order))).clone()
+    }
+
+    pub(super) fn taylor_lanes(&self, order: usize) -> Arc<Fused<Lanes>> {
+        let mut known = self.taylor_lanes.lock().unwrap_or_else(PoisonError::into_inner);
+        known.entry(order).or_insert_with(|| Fused::new(series::taylor_step(&self.rates.tape, order))).clone()
     }
 }

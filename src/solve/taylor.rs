@@ -4,12 +4,10 @@ use super::field::Field;
 use super::method::{Attempt, Trial};
 use super::step::Step;
 use super::tolerance::FLOOR;
-use crate::compile::Kernel;
+use crate::compile::Frame;
 
 pub struct Taylor {
-    kernel: Kernel,
-    inputs: Vec<f64>,
-    outputs: Vec<f64>,
+    frame: Frame<f64>,
     pub order: usize,
 }
 
@@ -22,44 +20,40 @@ impl Taylor {
     pub fn new(field: &Field, tolerance: f64) -> Self {
         // Alone, a run waits on each step's result, so fewer and longer steps pay.
         let order = order_for(tolerance) + 3;
-        let program = field.system.taylor_step(order);
-        program.compile();
-        let mut inputs = vec![FLOOR; program.tape.inputs];
-        inputs[field.inputs.len() + 2] = tolerance;
-        Self {
-            kernel: program.kernel(&field.parameters),
-            inputs,
-            outputs: vec![0.0; program.tape.outputs.len()],
-            order,
-        }
+        let mut frame = field.system.taylor_step(order).frame(&field.parameters);
+        frame.inputs.fill(FLOOR);
+        frame.inputs[field.inputs.len() + 2] = tolerance;
+        Self { frame, order }
     }
 
     /// Takes a step of its own choosing, of at most `room`. The size in `attempt` is only its unit of time.
     #[inline]
     pub fn attempt(&mut self, field: &Field, attempt: &Attempt, room: f64, next: &mut [f64]) -> Trial {
         let (states, held) = (next.len(), field.inputs.len());
-        for (index, input) in self.inputs[..held].iter_mut().enumerate() {
+        for (index, input) in self.frame.inputs[..held].iter_mut().enumerate() {
             *input = if index < states { attempt.point[index] } else { field.inputs[index] };
         }
-        (self.inputs[states], self.inputs[held], self.inputs[held + 1]) = (attempt.time, attempt.size, room);
-        self.kernel.run(&self.inputs, &mut self.outputs);
-        next.iter_mut().zip(&self.outputs).for_each(|(next, output)| *next = *output);
-        let size = self.outputs[states];
+        (self.frame.inputs[states], self.frame.inputs[held], self.frame.inputs[held + 1]) =
+            (attempt.time, attempt.size, room);
+        self.frame.run();
+        next.iter_mut().zip(&self.frame.outputs).for_each(|(next, output)| *next = *output);
+        let size = self.frame.outputs[states];
         Trial { size: if size > room * (1.0 - 1e-15) { room } else { size }, error: 0.0, stretch: 1.0 }
     }
 
     /// Takes steps, of a model with no clock, for as long as `accepts` does. It is given each one's end and size.
     pub fn coast(&mut self, point: &mut [f64], unit: f64, mut accepts: impl FnMut(&[f64], f64) -> bool) {
-        let (states, inputs) = (point.len(), &mut self.inputs);
+        let (states, inputs) = (point.len(), &mut self.frame.inputs);
         inputs[..states].copy_from_slice(point);
         (inputs[states + 1], inputs[states + 2]) = (unit, f64::INFINITY);
         loop {
-            self.kernel.run(inputs, &mut self.outputs);
-            if !accepts(&self.outputs[..states], self.outputs[states]) {
+            self.frame.run();
+            let Frame { inputs, outputs, .. } = &mut self.frame;
+            if !accepts(&outputs[..states], outputs[states]) {
                 return point.copy_from_slice(&inputs[..states]);
             }
             // One at a time, since a wider copy would wait for the separate stores to finish.
-            for (state, &value) in self.outputs[..=states].iter().enumerate() {
+            for (state, &value) in outputs[..=states].iter().enumerate() {
                 inputs[state + usize::from(state == states)] = value;
             }
         }
@@ -67,8 +61,8 @@ impl Taylor {
 
     pub fn interpolate(&self, step: &mut Step) {
         let states = step.logarithmic.len();
-        step.unit = self.inputs[self.inputs.len() - states - 3];
+        step.unit = self.frame.inputs[self.frame.inputs.len() - states - 3];
         step.coefficients.clear();
-        step.coefficients.extend(&self.outputs[states + 1..]);
+        step.coefficients.extend(&self.frame.outputs[states + 1..]);
     }
 }

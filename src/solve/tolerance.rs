@@ -8,12 +8,18 @@ use crate::compile::Interval;
 /// A state that starts at 0 has no size to be relative to until it passes this.
 pub const FLOOR: f64 = 1e-100;
 
+const LEAST_PATIENCE: u32 = 8;
+const MOST_PATIENCE: u32 = 64;
+
 pub struct Tolerance {
     pub asked: f64,
     relative: Vec<f64>,
     pub absolute: Vec<f64>,
     /// The rounding error in each rate, where it is so large that no step could meet the tolerance.
     pub noise: Vec<f64>,
+    /// The rejected steps since the noise was measured, and how many are let pass before it is measured again.
+    rejections: u32,
+    patience: u32,
 }
 
 impl Tolerance {
@@ -26,6 +32,8 @@ impl Tolerance {
                 .collect(),
             absolute: is_logarithm().map(|is_logarithm| if is_logarithm { asked } else { asked * FLOOR }).collect(),
             noise: vec![0.0; chart.len()],
+            rejections: 0,
+            patience: LEAST_PATIENCE,
         }
     }
 
@@ -34,6 +42,17 @@ impl Tolerance {
     pub fn allowed(&self, state: usize, before: f64, after: f64, span: f64) -> f64 {
         let size = if before.abs() > after.abs() { before.abs() } else { after.abs() };
         self.relative[state] * size + self.absolute[state] + self.noise[state] * span
+    }
+
+    /// Rejected steps may come from noise. It is looked for less often while none is found.
+    pub fn note_rejection(&mut self, field: &mut Field, time: f64, point: &[f64], step: f64) {
+        self.rejections += 1;
+        if self.rejections >= self.patience {
+            self.measure_noise(field, time, point, step);
+            let is_quiet = self.noise.iter().all(|&noise| noise == 0.0);
+            self.patience = if is_quiet { MOST_PATIENCE.min(self.patience + 1) } else { LEAST_PATIENCE };
+            self.rejections = 0;
+        }
     }
 
     /// Finds the rates that are a small difference of large terms, such as `N - S - R` when nobody is infected.

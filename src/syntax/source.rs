@@ -5,7 +5,7 @@ use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
+use encoding_rs::{Encoding, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
 use super::Diagnostic;
 
@@ -128,7 +128,7 @@ fn decode(bytes: &[u8]) -> String {
         Some((marked, _)) => marked,
         None if mostly_zero_from(1) => UTF_16LE,
         None if mostly_zero_from(0) => UTF_16BE,
-        None if std::str::from_utf8(bytes).is_ok() => UTF_8,
+        None if let Ok(text) = str::from_utf8(bytes) => return text.into(),
         None => WINDOWS_1252,
     };
     encoding.decode(bytes).0.into_owned()

@@ -35,16 +35,16 @@ pub fn taylor_step(tape: &Tape, order: usize) -> Tape {
         })
         .collect();
     let (growth, room) = (tape.integer(MAX_GROWTH), tape.push(Op::Divide([longest, unit])));
-    let mut stretch = tape.call(Function::Min, &[growth, room]);
+    let mut stretch = tape.push(Op::Lesser([growth, room]));
     for k in [order - 1, order] {
         let mut least = None;
         for (&allowed, &coefficient) in allowed.iter().zip(&coefficients[k]) {
             let size = tape.call(Function::Abs, &[coefficient]);
             let slack = tape.push(Op::Divide([allowed, size]));
-            least = Some(least.map_or(slack, |least| tape.call(Function::Min, &[least, slack])));
+            least = Some(least.map_or(slack, |least| tape.push(Op::Lesser([least, slack]))));
         }
         let root = tape.push(Op::RoughRoot(least.expect("a model has a state"), k as u32));
-        stretch = tape.call(Function::Min, &[stretch, root]);
+        stretch = tape.push(Op::Lesser([stretch, root]));
     }
     // Odd and even orders are summed side by side, which halves the wait for the result.
     let square = tape.push(Op::Multiply([stretch, stretch]));
