@@ -50,12 +50,7 @@ impl Lowering {
         let mut total = self.exp_minus_one(&mut terms);
         if terms.len() > LONG_SUM {
             let (varying, fixed): (Vec<_>, Vec<_>) = terms.into_iter().partition(|term| term.has(Traits::VARYING));
-            let pairs = varying.into_iter().flat_map(|term| {
-                let (rest, weight) = term.factors().into_iter().partition(|factor| factor.has(Traits::VARYING));
-                [weight, rest]
-                    .map(|factors: Vec<_>| if factors.len() == 1 { factors[0] } else { Expr::product(factors) })
-            });
-            let pairs: Vec<_> = pairs.map(|part| self.lower(part)).collect();
+            let pairs: Vec<_> = varying.into_iter().flat_map(weight_and_rest).map(|part| self.lower(part)).collect();
             if !pairs.is_empty() {
                 let dot = self.builder.push(Op::Dot(pairs));
                 total = Some(total.map_or(dot, |total| self.builder.push(Op::Add([total, dot]))));
@@ -152,4 +147,15 @@ impl Lowering {
             _ => self.builder.call(function, &slots),
         }
     }
+}
+
+/// The fixed factors of a term, and those that vary.
+fn weight_and_rest(term: Expr) -> [Expr; 2] {
+    if let (Node::Product(_), &[weight, rest]) = (term.node(), term.operands())
+        && !weight.has(Traits::VARYING)
+    {
+        return [weight, rest];
+    }
+    let (rest, weight) = term.factors().into_iter().partition(|factor| factor.has(Traits::VARYING));
+    [weight, rest].map(|factors: Vec<_>| if factors.len() == 1 { factors[0] } else { Expr::product(factors) })
 }

@@ -37,9 +37,16 @@ impl Expr {
     }
 
     pub fn product(factors: impl IntoIterator<Item = Expr>) -> Expr {
+        let mut factors = factors.into_iter().fuse();
+        let first = [(); 3].map(|()| factors.next());
+        if let [Some(number), Some(other), None] = first
+            && let Some(product) = other.scaled_by(number)
+        {
+            return product;
+        }
         let mut coefficient = Expr::one();
         let mut gathered = Gathered::default();
-        for factor in factors {
+        for factor in first.into_iter().flatten().chain(factors) {
             for &factor in factor.factors_of(&factor) {
                 if factor.is_undefined() {
                     return factor;
@@ -57,13 +64,28 @@ impl Expr {
         let factors = gathered.parts.into_iter().map(|part| part.whole.unwrap_or_else(|| part.key.pow(part.amount)));
         let mut factors: Vec<_> = factors.filter(|factor| !factor.is_one()).collect();
         if factors.iter().any(|f| matches!(f.node(), Node::Number(..) | Node::Product(_)) || f.is_undefined()) {
-            return Expr::product(factors.into_iter().chain([coefficient]));
+            return Expr::product([factors, vec![coefficient]].concat());
         }
         factors.sort_by(|a, b| factor_order(*a, *b));
         if !coefficient.is_one() {
             factors.insert(0, coefficient);
         }
         from_factors(factors)
+    }
+
+    /// A short way to `number*symbol`, of which large communities are made.
+    fn scaled_by(self, number: Expr) -> Option<Expr> {
+        let (coefficient, symbol) = match (self.node(), self.operands()) {
+            (Node::Symbol(_), _) => (Expr::one(), self),
+            (Node::Product(_), &[coefficient, symbol]) => (coefficient, symbol),
+            _ => return None,
+        };
+        number.as_number().and(coefficient.as_number()).and(symbol.as_symbol())?;
+        Some(match multiply_numbers(number, coefficient) {
+            product if product.is_zero() || product.is_undefined() => product,
+            product if product.is_one() => symbol,
+            product => Expr::intern(Node::Product(vec![product, symbol])),
+        })
     }
 
     pub fn pow(self, exponent: Expr) -> Expr {
@@ -330,6 +352,6 @@ impl Neg for Expr {
     type Output = Expr;
     fn neg(self) -> Expr {
         static MINUS_ONE: std::sync::LazyLock<Expr> = std::sync::LazyLock::new(|| Expr::integer(-1));
-        Expr::product([self, *MINUS_ONE])
+        Expr::product([*MINUS_ONE, self])
     }
 }

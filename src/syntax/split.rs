@@ -9,11 +9,14 @@ pub const MAX_NESTING: usize = 256;
 /// Each statement's span, with the fault in its brackets if it has one.
 pub fn split(source: &Arc<Source>) -> Vec<(Span, Option<Diagnostic>)> {
     let text = &source.text;
-    let all: Vec<_> = tokens(text).filter(|(token, _)| *token != Token::Comment).collect();
-    let mut statements = Vec::new();
+    let mut rest = tokens(text).filter(|(token, _)| *token != Token::Comment);
+    let (mut statements, mut line) = (Vec::new(), Vec::new());
     let mut current: Option<Statement> = None;
-    for line in all.split(|(token, _)| *token == Token::Newline).filter(|line| !line.is_empty()) {
-        if current.as_ref().is_some_and(|statement| !statement.continues_with(text, line)) {
+    while let Some(first) = rest.find(|(token, _)| *token != Token::Newline) {
+        line.clear();
+        line.push(first);
+        line.extend(rest.by_ref().take_while(|(token, _)| *token != Token::Newline));
+        if current.as_ref().is_some_and(|statement| !statement.continues_with(text, &line)) {
             statements.extend(current.take());
         }
         let statement = current.get_or_insert_with(|| Statement::new(line[0].1));
