@@ -12,6 +12,9 @@ const MAX_STALLED: u32 = 30_000;
 /// A run is given up when it is heading for more steps than this.
 const MAX_STEPS: f64 = 2e9;
 
+/// A step below this share of the time is watched, since it may be the start of a blow-up or a crash.
+const SHORT: f64 = 1e-7;
+
 /// The steps between reviews of the method, in a run that goes in and out of stiffness.
 const SOON: u64 = 8;
 
@@ -37,6 +40,15 @@ pub struct Control {
     calm: Option<Vec<f64>>,
 }
 
+impl Control {
+    /// Moves the clock on by a step, to `latest` at most, and keeps what rounding drops (Kahan 1965).
+    fn tick(&mut self, time: &mut f64, size: f64, latest: f64) {
+        let advance = size + self.lag;
+        let later = (*time + advance).min(latest);
+        (*time, self.lag) = (later, advance - (later - *time));
+    }
+}
+
 impl Run<'_> {
     /// True if it ends with a species reaching 0.
     pub(super) fn take_step(&mut self, limit: f64) -> Result<bool, Failure> {
@@ -55,14 +67,12 @@ impl Run<'_> {
         if trial.size >= room {
             (self.time, control.lag) = (stop, 0.0);
         } else {
-            let advance = trial.size + control.lag;
-            let later = (self.time + advance).min(stop.next_down());
-            (self.time, control.lag) = (later, advance - (later - self.time));
+            control.tick(&mut self.time, trial.size, stop.next_down());
         }
         (self.step.end, control.taken, control.has_same_chart) = (self.time, trial.size, true);
         control.steps += 1;
         self.log.stats.steps[self.steppers.method as usize] += 1;
-        if trial.size > 1e-7 * self.time || trial.size >= room {
+        if trial.size > SHORT * self.time || trial.size >= room {
             (control.stalled, control.calm) = (0, None);
             return Ok(false);
         }
@@ -71,22 +81,28 @@ impl Run<'_> {
 
     /// Takes Taylor steps with the least ado, while nothing can happen in them and they end before `time`.
     pub(super) fn coast(&mut self, time: f64) {
-        let Self { control, bounds, time: now, log, .. } = self;
         let is_clear = self.steppers.method == Method::Taylor
-            && time - *now > 16.0 * control.size
-            && control.size > 0.0
-            && self.watch.is_needless
+            && time - self.time > 16.0 * self.control.size
+            && self.control.size > 0.0
             && self.field.is_direct()
             && self.field.system.is_plain()
-            && is_within(&self.point, bounds);
-        let Some(taylor) = self.steppers.taylor.as_mut().filter(|_| is_clear) else { return };
-        taylor.coast(&mut self.point, control.size, |next, size| {
-            let (advance, later) = (size + control.lag, *now + (size + control.lag));
-            let is_plain =
-                later < time && size > 1e-7 * later && control.steps < control.next_review && is_within(next, bounds);
+            && is_within(&self.point, &self.bounds);
+        if !is_clear {
+            return;
+        }
+        let exhaustible: Vec<_> = (0..self.point.len()).filter(|&state| self.can_run_out(state)).collect();
+        let Self { control, bounds, time: now, log, .. } = self;
+        let Some(taylor) = &mut self.steppers.taylor else { return };
+        taylor.coast(&mut self.point, control.size, |step| {
+            let (size, later) = (step.size(), *now + (step.size() + control.lag));
+            let is_plain = later < time
+                && size > SHORT * later
+                && control.steps < control.next_review
+                && is_within(step.end(), bounds)
+                && !exhaustible.iter().any(|&state| step.may_dip(state));
             if is_plain {
-                (*now, control.lag, control.size, control.taken) = (later, advance - (later - *now), size, size);
-                control.steps += 1;
+                control.tick(now, size, time);
+                (control.size, control.taken, control.steps) = (size, size, control.steps + 1);
                 log.stats.steps[Method::Taylor as usize] += 1;
             }
             is_plain

@@ -5,6 +5,7 @@
 use maryada::{EnclosureOps, IntervalOps};
 
 use super::field::Coordinate;
+use super::method::Method;
 use super::run::Run;
 use crate::compile::{Interpreter, Interval};
 
@@ -52,8 +53,12 @@ impl<'a> Run<'a> {
     }
 
     fn may_dip(&self, state: usize) -> bool {
-        let lowest = self.point[state].min(self.previous[state] + 2.0 * self.control.taken * self.slope[state]);
-        self.can_run_out(state) && (lowest < self.depth_of_zero(state) || self.steppers.method == super::Method::Taylor)
+        let lowest = || self.point[state].min(self.previous[state] + 2.0 * self.control.taken * self.slope[state]);
+        self.can_run_out(state)
+            && match (self.steppers.method, &self.steppers.taylor) {
+                (Method::Taylor, Some(taylor)) => taylor.may_dip(state),
+                _ => lowest() < self.depth_of_zero(state),
+            }
     }
 
     fn first_change(&mut self) -> Option<f64> {

@@ -161,7 +161,7 @@ mod tests {
         "species x = 1, y = 1; param K = 4; x' = x*(1 - x/K) - x*y/(1 + x/2); y' = x*y/(2 + x) - 0.3*y",
         "species x = 1, y = 2, z = 1; x' = 50*(2 + sin(t) - x^1.3); y' = y*(1 - exp(-x) - z); z' = sqrt(y) - z",
         // Doubles give 0/0 for the absent species, and only the field knows the limit.
-        "species x = 1, y = 1, z = 0; x' = x*(1 - y); y' = y*(x - 1); z' = z*z/(z + z*x)",
+        "species x = 2, y = 1, z = 0; x' = x*(1 - y); y' = y*(x - 1); z' = z*z/(z + z*x)",
     ];
 
     /// The first run fuses its step part of the way through, and the second nearly from its start.

@@ -8,6 +8,7 @@ use crate::compile::Frame;
 
 pub struct Taylor {
     frame: Frame<f64>,
+    states: usize,
     pub order: usize,
 }
 
@@ -23,7 +24,7 @@ impl Taylor {
         let mut frame = field.system.taylor_step(order).frame(&field.parameters);
         frame.inputs.fill(FLOOR);
         frame.inputs[field.inputs.len() + 2] = tolerance;
-        Self { frame, order }
+        Self { frame, states: field.chart.len(), order }
     }
 
     /// Takes a step of its own choosing, of at most `room`. The size in `attempt` is only its unit of time.
@@ -36,33 +37,58 @@ impl Taylor {
         (self.frame.inputs[states], self.frame.inputs[held], self.frame.inputs[held + 1]) =
             (attempt.time, attempt.size, room);
         self.frame.run();
-        next.iter_mut().zip(&self.frame.outputs).for_each(|(next, output)| *next = *output);
-        let size = self.frame.outputs[states];
+        next.iter_mut().zip(self.end()).for_each(|(next, end)| *next = *end);
+        let size = self.size();
         Trial { size: if size > room * (1.0 - 1e-15) { room } else { size }, error: 0.0, stretch: 1.0 }
     }
 
-    /// Takes steps, of a model with no clock, for as long as `accepts` does. It is given each one's end and size.
-    pub fn coast(&mut self, point: &mut [f64], unit: f64, mut accepts: impl FnMut(&[f64], f64) -> bool) {
+    /// Takes steps, of a model with no clock, for as long as `accepts` does.
+    pub fn coast(&mut self, point: &mut [f64], unit: f64, mut accepts: impl FnMut(&Self) -> bool) {
         let (states, inputs) = (point.len(), &mut self.frame.inputs);
         inputs[..states].copy_from_slice(point);
         (inputs[states + 1], inputs[states + 2]) = (unit, f64::INFINITY);
         loop {
             self.frame.run();
-            let Frame { inputs, outputs, .. } = &mut self.frame;
-            if !accepts(&outputs[..states], outputs[states]) {
-                return point.copy_from_slice(&inputs[..states]);
+            if !accepts(self) {
+                return point.copy_from_slice(&self.frame.inputs[..states]);
             }
             // One at a time, since a wider copy would wait for the separate stores to finish.
-            for (state, &value) in outputs[..=states].iter().enumerate() {
-                inputs[state + usize::from(state == states)] = value;
+            for (state, &value) in self.frame.outputs[..=states].iter().enumerate() {
+                self.frame.inputs[state + usize::from(state == states)] = value;
             }
         }
     }
 
+    /// The point at which the last step ended.
+    pub fn end(&self) -> &[f64] {
+        &self.frame.outputs[..self.states]
+    }
+
+    pub fn size(&self) -> f64 {
+        self.frame.outputs[self.states]
+    }
+
+    /// False only if a state stayed at or above 0 all through the last step. By Abel's summation, a polynomial is
+    /// nowhere in the step below the least of its partial sums at the end.
+    pub fn may_dip(&self, state: usize) -> bool {
+        let (stretch, mut power, mut sum) = (self.size() / self.unit(), 1.0, 0.0);
+        self.coefficients()[state..].iter().step_by(self.states).any(|coefficient| {
+            (sum, power) = (sum + coefficient * power, power * stretch);
+            sum < 0.0
+        })
+    }
+
     pub fn interpolate(&self, step: &mut Step) {
-        let states = step.logarithmic.len();
-        step.unit = self.frame.inputs[self.frame.inputs.len() - states - 3];
+        step.unit = self.unit();
         step.coefficients.clear();
-        step.coefficients.extend(&self.frame.outputs[states + 1..]);
+        step.coefficients.extend(self.coefficients());
+    }
+
+    fn unit(&self) -> f64 {
+        self.frame.inputs[self.frame.inputs.len() - self.states - 3]
+    }
+
+    fn coefficients(&self) -> &[f64] {
+        &self.frame.outputs[self.states + 1..]
     }
 }

@@ -80,6 +80,14 @@ fn a_long_smooth_run_takes_few_taylor_steps() {
     assert!(count(&stats, "steps by Runge-Kutta") < 500 && stats.contains("Cranelift"), "{stats}");
 }
 
+/// Left to its equation, z would be 0.999 + cos(t), which is below 0 for less than one step. Held at 0 until t = π,
+/// it goes on as 1 + cos(t).
+#[test]
+fn a_taylor_step_does_not_pass_over_a_brief_dip_below_zero() {
+    let model = "variable c = 1, s = 0; species z = 1.999; c' = -s; s' = c; z' = -s";
+    assert_near(ppm("simulate --at 100 --method taylor", model).rows()[0][3], 1.0 + 100f64.cos(), 1e-7);
+}
+
 #[test]
 fn a_stiff_run_changes_method_by_itself() {
     let stats = ppm("simulate --at 200 --rtol 1e-6 --stats", RELAXATION).succeeds().err;

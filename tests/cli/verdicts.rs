@@ -2,7 +2,7 @@
 
 use serde_json::json;
 
-use crate::support::{expect, ppm};
+use crate::support::{expect, json, list, ppm};
 
 #[test]
 fn a_zero_eigenvalue_is_decided_by_higher_terms() {
@@ -132,4 +132,19 @@ fn swings_too_quick_for_the_clock_are_survived() {
         y' = y*(1 - b^0.3/x - y - a*z); z' = z*(1 - a*x - b*y - z)";
     // While x is below 1, y can only fall; and x then beats z from this start.
     expect("check", model, json!({"fate": {"kind": "equilibrium", "species": ["x"]}}), 0.0);
+}
+
+/// In the first, y + z/1e15 is bounded, since y's own growth is logistic. In the second, s + H/0.4 + P/0.2 tends to 100,
+/// and no path leads from the saddle with bacteria back to the one without.
+#[test]
+fn a_vast_swing_is_neither_escape_nor_a_loop() {
+    let surge = "species y = 100, z = 10; y' = y*(1 - 0.001*y - 0.001*z); z' = z*(1e12*y - 1)";
+    let chain = "species s = 50, H = 10, P = 2; s' = 0.1*(100 - s) - 0.015*s*H; \
+                 H' = 0.006*s*H - 0.1*H - 5e10*H*P; P' = 2.5e10*H*P - 0.1*P";
+    for model in [surge, chain] {
+        let report = json("check", model);
+        for outcome in list(&report["outcomes"]).iter().chain([&report["fate"]]) {
+            assert!(outcome["kind"] == "equilibrium" || outcome["kind"] == "undecided", "{model}: {outcome}");
+        }
+    }
 }

@@ -7,6 +7,8 @@ use crate::solve::{Cause, Failure, Options, Scale, Trajectory};
 
 /// A density this far above every scale of the model, as a logarithm, has escaped.
 const ESCAPED: f64 = 28.0;
+/// A first surge that far is watched for this many steps, in case it only overshoots.
+const PROBATION: usize = 300;
 /// One this far below them, and falling, is on its way out.
 const DYING: f64 = 16.0;
 
@@ -100,6 +102,8 @@ pub struct Watch {
     pub next_verdict: usize,
     pub tolerance: f64,
     streaks: Vec<usize>,
+    /// For a species that has overshot, how much further its logarithm must go to count as escaped.
+    leeway: Vec<f64>,
 }
 
 pub struct Crossing {
@@ -112,10 +116,9 @@ pub struct Crossing {
 }
 
 impl Crossing {
-    /// The least and the greatest of all coordinates in its round.
-    pub fn swing(&self) -> [f64; 2] {
-        let finite = self.range.iter().flatten().filter(|value| value.is_finite());
-        finite.fold([f64::MAX, f64::MIN], |[low, high], &value| [low.min(value), high.max(value)])
+    /// The greatest of all coordinates in its round.
+    pub fn peak(&self) -> f64 {
+        self.range[1].iter().copied().fold(f64::MIN, f64::max)
     }
 }
 
@@ -137,6 +140,7 @@ impl Survey<'_> {
             next_closing: 3,
             next_verdict: if self.model().is_map() { 1500 } else { 100 },
             streaks: Vec::new(),
+            leeway: vec![0.0; start.len()],
             tolerance,
             point,
         };
@@ -169,8 +173,15 @@ impl Survey<'_> {
             first_step = first_step.min(watch.time);
             let cost = meter.last_step(run, &watch.point);
             (allowance, self.steps_left) = (allowance.saturating_sub(cost), self.steps_left.saturating_sub(cost));
-            if let Some(state) = (0..size).find(|&state| self.has_escaped(state, watch.point[state])) {
-                return Ok(self.escape(watch, state));
+            if let Some(state) =
+                (0..size).find(|&state| self.has_escaped(state, watch.point[state] - watch.leeway[state]))
+            {
+                let escape = self.escape(watch, state);
+                let is_first_surge = !escape.is_swinging && watch.crossings.len() < 2 && watch.leeway[state] == 0.0;
+                if !(is_first_surge && self.falls_back(run, watch, state)) {
+                    return Ok(escape);
+                }
+                continue;
             } else if let Some(attractor) = self.caught(run, (since, &before), watch) {
                 return Ok(self.attractors[attractor].clone());
             } else if run.log().stopped {
@@ -222,6 +233,25 @@ impl Survey<'_> {
         } else {
             value.abs() > ESCAPED.exp() * low.abs().max(high.abs())
         }
+    }
+
+    /// Runs on, to see whether a species that seems to escape has only overshot.
+    fn falls_back(&mut self, run: &mut dyn Trajectory, watch: &mut Watch, state: usize) -> bool {
+        let (mut point, mut peak) = (watch.point.clone(), watch.point[state]);
+        for _ in 0..PROBATION {
+            if !self.model().states[state].is_species || run.log().stopped || run.advance(2.0 * run.time()).is_err() {
+                break;
+            }
+            self.steps_left = self.steps_left.saturating_sub(1);
+            run.sample(run.time(), Scale::Logarithm, &mut point);
+            peak = peak.max(point[state]);
+            if point[state] < peak - 1e-3 {
+                (watch.time, watch.point, watch.leeway[state]) =
+                    (run.time(), point, peak + 5.0 - self.scales[1][state] - ESCAPED);
+                return true;
+            }
+        }
+        false
     }
 
     fn escape(&self, watch: &Watch, first: usize) -> Attractor {

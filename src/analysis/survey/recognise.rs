@@ -310,13 +310,16 @@ fn is_heteroclinic(crossings: &[Crossing], depth: f64) -> bool {
     let [.., a, b, c, d, e] = crossings else { return false };
     let laps = [b.time - a.time, c.time - b.time, d.time - c.time, e.time - d.time];
     let gains = [laps[1] - laps[0], laps[2] - laps[1], laps[3] - laps[2]];
-    let [before_last, last, now] = [c, d, e].map(Crossing::swing);
-    now[0] < depth
-        && now[0] < last[0]
+    // The solver's noise crosses a section too, but takes no species down and back up.
+    let dives = |state: usize| {
+        let [before_last, last, now] = [c, d, e].map(|round| round.range.each_ref().map(|side| side[state]));
+        now[0] < depth.min(last[0]) && now[1] > now[0] / 2.0 && (now[1] - before_last[1]).abs() < 1.0
+    };
+    (0..e.point.len()).any(dives)
         && gains[0] > 1e-3 * laps[0]
         && gains[1] > 0.97 * gains[0]
         && gains[2] > 0.97 * gains[1]
-        && now[1] < before_last[1] + 0.05
+        && e.peak() < c.peak() + 0.05
 }
 
 /// Whether the crossings cover the same ground in the later half as in the quarter before it.
