@@ -75,7 +75,7 @@ fn value(formula: Expr, point: &[f64], parameters: &[f64]) -> f64 {
 fn machine_code_rounds_as_the_interpreter_does() {
     let mut random = Random(2);
     for round in 0..200 {
-        let tape = if round % 4 == 0 { series::taylor_step(&random.rates(), 8) } else { random.rates() };
+        let tape = if round % 4 == 0 { series::taylor_step(&random.rates(), 8, &[1]) } else { random.rates() };
         let (inputs, parameters) = (random.values(tape.inputs), random.values(2));
         let (wanted, program) = (tape.evaluate(&inputs, &parameters), Program::from_tape(tape));
         program.compile();
@@ -87,7 +87,7 @@ fn machine_code_rounds_as_the_interpreter_does() {
 
 /// Long series need far more registers than there are. `None` is the interpreter that stands in for a back end.
 fn steps_and_backends(random: &mut Random) -> Vec<(Tape, Option<Backend>)> {
-    let tapes: Vec<_> = (0..60).map(|round| series::taylor_step(&random.rates(), 3 + round % 12)).collect();
+    let tapes: Vec<_> = (0..60).map(|round| series::taylor_step(&random.rates(), 3 + round % 12, &[0])).collect();
     let backends = Backend::available().map(Some).chain([None]);
     backends.flat_map(|backend| tapes.iter().map(move |tape| (tape.clone(), backend))).collect()
 }

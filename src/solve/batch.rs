@@ -98,7 +98,8 @@ impl<'a> Runs<'a> {
         let size = self.system.dimension();
         self.step.run();
         self.round += 1;
-        let mut unsound = 0;
+        let may_dip = |lane: usize| self.step.outputs[size + 1].0[lane] < 0.0;
+        let mut unsound = if any(may_dip) { mask(may_dip) } else { 0 };
         for (state, about) in self.system.model.states.iter().enumerate() {
             let next = &self.step.outputs[state].0;
             let lowest = if about.is_species { DEEPEST } else { -1e300 };
@@ -106,9 +107,7 @@ impl<'a> Runs<'a> {
                 let stays_absent = |lane: usize| next[lane] == 0.0 && self.step.inputs[state].0[lane] == 0.0;
                 unsound |= mask(|lane| !((lowest..1e300).contains(&next[lane]) || stays_absent(lane)));
             }
-            if about.is_species && !self.system.per_capita[state] {
-                unsound |= self.dips(state);
-            }
+
             self.step.inputs[state].0 = *next;
         }
         let taken = self.step.outputs[size].0;
@@ -128,23 +127,6 @@ impl<'a> Runs<'a> {
             self.next_review += waits.min().unwrap_or(1);
         }
         (ended, unsound)
-    }
-
-    /// The lanes in which a species that its equation can push below 0 goes there within the step, and perhaps returns.
-    #[inline(always)]
-    fn dips(&self, state: usize) -> u64 {
-        let (size, Frame { inputs, outputs, .. }) = (self.system.dimension(), &self.step);
-        let (taken, unit, series) = (&outputs[size].0, &inputs[size + 1].0, &outputs[size + 1 + state..]);
-        let (start, slope) = (&series[0].0, &series[size].0);
-        let falls_fast = |lane: usize| start[lane] * unit[lane] + 2.0 * taken[lane] * slope[lane] < 0.0;
-        let is_below = |lane: usize, share: f64| {
-            let time = share * taken[lane] / unit[lane];
-            series.iter().step_by(size).rev().fold(0.0, |sum, coefficient| sum * time + coefficient.0[lane]) < 0.0
-        };
-        if !any(falls_fast) {
-            return 0;
-        }
-        mask(|lane| falls_fast(lane) && (1..8).any(|part| is_below(lane, f64::from(part) / 8.0)))
     }
 }
 

@@ -87,19 +87,15 @@ impl Run<'_> {
             && self.field.is_direct()
             && self.field.system.is_plain()
             && is_within(&self.point, &self.bounds);
-        if !is_clear {
-            return;
-        }
-        let exhaustible: Vec<_> = (0..self.point.len()).filter(|&state| self.can_run_out(state)).collect();
         let Self { control, bounds, time: now, log, .. } = self;
-        let Some(taylor) = &mut self.steppers.taylor else { return };
+        let Some(taylor) = self.steppers.taylor.as_mut().filter(|_| is_clear) else { return };
         taylor.coast(&mut self.point, control.size, |step| {
             let (size, later) = (step.size(), *now + (step.size() + control.lag));
             let is_plain = later < time
                 && size > SHORT * later
                 && control.steps < control.next_review
                 && is_within(step.end(), bounds)
-                && !exhaustible.iter().any(|&state| step.may_dip(state));
+                && !step.may_dip();
             if is_plain {
                 control.tick(now, size, time);
                 (control.size, control.taken, control.steps) = (size, size, control.steps + 1);

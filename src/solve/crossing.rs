@@ -44,7 +44,7 @@ impl<'a> Run<'a> {
     }
 
     pub(super) fn can_run_out(&self, state: usize) -> bool {
-        self.is_species(state) && !self.field.system.per_capita[state] && self.field.chart[state] == Coordinate::Density
+        self.field.system.can_run_out(state) && self.field.chart[state] == Coordinate::Density
     }
 
     /// Anything less below 0 than this is rounding.
@@ -56,7 +56,7 @@ impl<'a> Run<'a> {
         let lowest = || self.point[state].min(self.previous[state] + 2.0 * self.control.taken * self.slope[state]);
         self.can_run_out(state)
             && match (self.steppers.method, &self.steppers.taylor) {
-                (Method::Taylor, Some(taylor)) => taylor.may_dip(state),
+                (Method::Taylor, Some(taylor)) => taylor.may_dip(),
                 _ => lowest() < self.depth_of_zero(state),
             }
     }

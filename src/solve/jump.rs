@@ -28,12 +28,7 @@ pub struct Triggers {
 
 impl Watch {
     pub fn new(system: &System) -> Self {
-        let runs_out = system
-            .model
-            .states
-            .iter()
-            .zip(&system.per_capita)
-            .any(|(state, per_capita)| state.is_species && !per_capita);
+        let runs_out = (0..system.dimension()).any(|state| system.can_run_out(state));
         Self {
             is_needless: system.switches.is_empty() && !runs_out,
             offsets: vec![0.0; system.switches.len()],

@@ -7,7 +7,7 @@ use rustc_hash::FxHashMap;
 use super::forcing::Forced;
 use super::scheme::SharedStep;
 use super::sparse::Elimination;
-use crate::compile::{Fused, Lanes, Program, series};
+use crate::compile::{Fused, Lanes, Program, Tape, series};
 use crate::model::{Event, Model, Trigger};
 use crate::symbolic::{self, Expr, Function, Kind, Node, Switch, Traits, freeze};
 
@@ -190,13 +190,29 @@ impl System {
         })
     }
 
-    pub(super) fn taylor_step(&self, order: usize) -> Arc<Fused<f64>> {
-        let mut known = self.taylor_steps.lock().unwrap_or_else(PoisonError::into_inner);
-        known.entry(order).or_insert_with(|| Fused::new(series::taylor_step(&self.rates.tape, order))).clone()
+    /// Whether its equation can push a state to 0, where it must stop.
+    pub(super) fn can_run_out(&self, state: usize) -> bool {
+        self.model.states[state].is_species && !self.per_capita[state]
     }
 
+    pub(super) fn taylor_step(&self, order: usize) -> Arc<Fused<f64>> {
+        let mut known = self.taylor_steps.lock().unwrap_or_else(PoisonError::into_inner);
+        known.entry(order).or_insert_with(|| Fused::new(self.taylor_tape(order))).clone()
+    }
+
+    /// Lanes have no use for the coefficients.
     pub(super) fn taylor_lanes(&self, order: usize) -> Arc<Fused<Lanes>> {
         let mut known = self.taylor_lanes.lock().unwrap_or_else(PoisonError::into_inner);
-        known.entry(order).or_insert_with(|| Fused::new(series::taylor_step(&self.rates.tape, order))).clone()
+        let build = || {
+            let mut tape = self.taylor_tape(order);
+            tape.outputs.truncate(self.dimension() + 2);
+            Fused::new(tape)
+        };
+        known.entry(order).or_insert_with(build).clone()
+    }
+
+    fn taylor_tape(&self, order: usize) -> Tape {
+        let exhaustible: Vec<_> = (0..self.dimension()).filter(|&state| self.can_run_out(state)).collect();
+        series::taylor_step(&self.rates.tape, order, &exhaustible)
     }
 }

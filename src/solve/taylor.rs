@@ -68,27 +68,14 @@ impl Taylor {
         self.frame.outputs[self.states]
     }
 
-    /// False only if a state stayed at or above 0 all through the last step. By Abel's summation, a polynomial is
-    /// nowhere in the step below the least of its partial sums at the end.
-    pub fn may_dip(&self, state: usize) -> bool {
-        let (stretch, mut power, mut sum) = (self.size() / self.unit(), 1.0, 0.0);
-        self.coefficients()[state..].iter().step_by(self.states).any(|coefficient| {
-            (sum, power) = (sum + coefficient * power, power * stretch);
-            sum < 0.0
-        })
+    /// False only if every species that can run out stayed at or above 0 all through the last step.
+    pub fn may_dip(&self) -> bool {
+        self.frame.outputs[self.states + 1] < 0.0
     }
 
     pub fn interpolate(&self, step: &mut Step) {
-        step.unit = self.unit();
+        step.unit = self.frame.inputs[self.frame.inputs.len() - self.states - 3];
         step.coefficients.clear();
-        step.coefficients.extend(self.coefficients());
-    }
-
-    fn unit(&self) -> f64 {
-        self.frame.inputs[self.frame.inputs.len() - self.states - 3]
-    }
-
-    fn coefficients(&self) -> &[f64] {
-        &self.frame.outputs[self.states + 1..]
+        step.coefficients.extend(&self.frame.outputs[self.states + 2..]);
     }
 }

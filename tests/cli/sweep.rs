@@ -30,6 +30,16 @@ fn cells_that_are_stiff_or_crash_or_run_out_are_right_too() {
     }
 }
 
+/// Left to its equation, z would be k + cos(t), which for k just below 1 is negative for a small part of one step.
+/// Held at 0 until t = π, it goes on as 1 + cos(t).
+#[test]
+fn a_brief_dip_below_zero_is_not_passed_over() {
+    let model = "variable c = 1, s = 0; param k = 1; species z = 1 + k; c' = -s; s' = c; z' = -s";
+    for row in ppm("sweep --vary k=0.9995..1.0005:20 --until 5", model).rows() {
+        assert_near(row[3], row[0].max(1.0) + 5f64.cos(), 1e-7);
+    }
+}
+
 #[test]
 fn threads_and_shards_change_nothing() {
     for report in ["final", "range"] {
