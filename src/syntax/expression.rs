@@ -30,8 +30,7 @@ impl Builder<'_> {
     fn climb(&self, rest: &mut Rest, loosest: Level, depth: usize) -> Result<Expr, Diagnostic> {
         let mut left = self.operand(rest, depth)?;
         while let Some((_, level, tighter)) = rest.peek().and_then(infix).filter(|(_, level, _)| *level >= loosest) {
-            // Most chains have one link, and a large model has many.
-            let mut chain = Vec::with_capacity(1);
+            let mut chain = Vec::new();
             let mut span = left.span;
             while let Some((operator, ..)) = rest.peek().and_then(infix).filter(|(_, next, _)| *next == level) {
                 rest.next();

@@ -5,6 +5,7 @@ mod diagnostic;
 mod explain;
 mod expression;
 mod parse;
+mod plain;
 mod source;
 mod split;
 mod token;

@@ -12,7 +12,7 @@ use super::ast::{
 };
 use super::explain::explain;
 use super::split::split;
-use super::{Diagnostic, Source, Span, Token, tokens};
+use super::{Diagnostic, Source, Span, Token, plain, tokens};
 
 #[derive(pest_derive::Parser)]
 #[grammar = "grammar/ppm.pest"]
@@ -27,27 +27,10 @@ pub struct Parsed {
 }
 
 pub fn parse(source: &Arc<Source>) -> Parsed {
-    let mut first = split(source);
-    if source.text.len() < LARGE {
-        return parse_statements(source, first);
-    }
-    let second = first.split_off(first.partition_point(|(span, _)| span.start < source.text.len() / 2));
-    std::thread::scope(|scope| {
-        let helper = std::thread::Builder::new().stack_size(crate::STACK);
-        let second = helper.spawn_scoped(scope, || parse_statements(source, second)).expect("a thread can be started");
-        let (mut parsed, second) = (parse_statements(source, first), second.join().expect("parsing does not panic"));
-        parsed.statements.extend(second.statements);
-        parsed.faults.extend(second.faults);
-        parsed.unread_names.extend(second.unread_names);
-        parsed
-    })
-}
-
-fn parse_statements(source: &Arc<Source>, spans: Vec<(Span, Option<Diagnostic>)>) -> Parsed {
     let mut parsed = Parsed::default();
-    for (span, fault) in spans {
+    for (span, fault) in split(source) {
         let builder = Builder { source, span };
-        match fault.map_or_else(|| builder.statement(builder.run(Rule::statement)?), Err) {
+        match fault.map_or_else(|| builder.read(), Err) {
             Ok(kind) => parsed.statements.push(Statement { source: source.clone(), span, kind }),
             Err(fault) => {
                 let text = source.slice(span);
@@ -74,8 +57,8 @@ pub fn parse_expression(source: &Arc<Source>, span: Span) -> Result<Expr, Diagno
 
 /// A file with more faults than this is hardly a model.
 const MAX_FAULTS: usize = 100;
-/// From this many bytes on, two threads share the parsing.
-const LARGE: usize = 50_000;
+/// An equation of this many bytes may take the short way.
+const LONG: usize = 200;
 
 pub(super) struct Builder<'a> {
     pub source: &'a Arc<Source>,
@@ -86,6 +69,24 @@ impl<'a> Builder<'a> {
     pub fn span(&self, pair: &Pair<Rule>) -> Span {
         let span = pair.as_span();
         (self.span.start + span.start()..self.span.start + span.end()).into()
+    }
+
+    fn read(&self) -> Result<StatementKind, Diagnostic> {
+        match self.long_plain_equation() {
+            Some(equation) => Ok(StatementKind::Equation(Arc::new(equation))),
+            None => self.statement(self.run(Rule::statement)?),
+        }
+    }
+
+    /// The grammar reads the left side, with a 0 standing in for the right.
+    fn long_plain_equation(&self) -> Option<Equation> {
+        let text = Some(self.source.slice(self.span)).filter(|text| text.len() >= LONG)?;
+        let (_, equals) = tokens(text).find(|(token, _)| *token == Token::Equals)?;
+        let outline = format!("{}0", &text[..equals.end]);
+        let pair =
+            Grammar::parse(Rule::statement, &outline).ok()?.next().filter(|pair| pair.as_rule() == Rule::equation)?;
+        let value = plain::expression(&self.source.text, (self.span.start + equals.end..self.span.end).into())?;
+        Some(Equation { value, ..self.equation(&pair.into_inner().collect::<Vec<_>>()).ok()? })
     }
 
     fn run(&self, rule: Rule) -> Result<Pair<'a, Rule>, Diagnostic> {

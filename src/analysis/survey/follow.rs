@@ -238,12 +238,14 @@ impl Survey<'_> {
     /// Runs on, to see whether a species that seems to escape has only overshot.
     fn falls_back(&mut self, run: &mut dyn Trajectory, watch: &mut Watch, state: usize) -> bool {
         let (mut point, mut peak) = (watch.point.clone(), watch.point[state]);
-        for _ in 0..PROBATION {
-            if !self.model().states[state].is_species || run.log().stopped || run.advance(2.0 * run.time()).is_err() {
+        let (mut meter, mut spent) = (Meter::new(&self.explorer.system, run), 0);
+        while spent < PROBATION && self.model().states[state].is_species {
+            if run.log().stopped || run.advance(2.0 * run.time()).is_err() {
                 break;
             }
-            self.steps_left = self.steps_left.saturating_sub(1);
             run.sample(run.time(), Scale::Logarithm, &mut point);
+            let cost = meter.last_step(run, &point);
+            (spent, self.steps_left) = (spent + cost, self.steps_left.saturating_sub(cost));
             peak = peak.max(point[state]);
             if point[state] < peak - 1e-3 {
                 (watch.time, watch.point, watch.leeway[state]) =
