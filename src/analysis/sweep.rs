@@ -14,7 +14,8 @@ pub fn final_states(
     until: f64,
     options: Options,
 ) -> Vec<Result<Vec<f64>, Failure>> {
-    let starts: Vec<_> = cells.iter().map(|parameters| start(system, parameters)).collect();
+    let mut starter = system.starter();
+    let starts: Vec<_> = cells.iter().map(|parameters| valid(system, starter(parameters))).collect();
     let sound = cells.iter().zip(&starts).filter_map(|(cell, start)| Some((&cell[..], start.as_deref().ok()?)));
     let mut together = system.final_states(&sound.collect::<Vec<_>>(), until, options.tolerance).into_iter();
     let alone = |parameters: &[f64], mut state: Vec<f64>| {
@@ -31,7 +32,10 @@ pub fn final_states(
 
 /// The starting values, if these constants make sense of them.
 pub fn start(system: &System, parameters: &[f64]) -> Result<Vec<f64>, Failure> {
-    let start = system.start(parameters);
+    valid(system, system.start(parameters))
+}
+
+fn valid(system: &System, start: Vec<f64>) -> Result<Vec<f64>, Failure> {
     match system
         .model
         .states

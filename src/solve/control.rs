@@ -150,7 +150,7 @@ impl Run<'_> {
         control.next_review = control.steps
             + match method {
                 Method::Stiff => 48,
-                Method::RungeKutta if control.was_stiff => SOON,
+                _ if control.was_stiff => SOON,
                 _ => (control.steps / 2).clamp(24, 1000),
             };
         if interrupt::requested() {
@@ -176,18 +176,21 @@ impl Run<'_> {
                 if control.was_stiff { control.taken } else { control.taken.max(pace) } * fastest_rate(field, &attempt),
                 (limit - *time) / pace,
             );
-            let taylor_pays = || {
-                control.steps > 300
-                    && !control.taylor_failed
-                    && remaining > TAYLOR_PAYS_AFTER
-                    && field.system.is_plain()
-                    && field.system.cost() <= TAYLOR_MAX_COST
-            };
+            // In and out of stiffness, the present pace says nothing of the steps to come, but those taken do.
+            let to_come = if control.was_stiff { control.steps as f64 } else { remaining };
+            let taylor_pays = control.steps > 300
+                && !control.taylor_failed
+                && to_come > TAYLOR_PAYS_AFTER
+                && field.is_direct()
+                && field.system.is_plain()
+                && field.system.cost() <= TAYLOR_MAX_COST;
+            let explicit = if taylor_pays { Method::Taylor } else { Method::RungeKutta };
+            let taylor_limit = if control.was_stiff { 4.0 } else { 6.0 };
             let preferred = match method {
-                Method::Stiff if stiffness < NO_LONGER_STIFF => Method::RungeKutta,
+                Method::Stiff if stiffness < NO_LONGER_STIFF => explicit,
                 Method::RungeKutta if stiffness > 2.0 && remaining > 200.0 => Method::Stiff,
-                Method::RungeKutta if !control.was_stiff && field.is_direct() && taylor_pays() => Method::Taylor,
-                Method::Taylor if stiffness > 6.0 && remaining > 200.0 => Method::Stiff,
+                Method::RungeKutta => explicit,
+                Method::Taylor if stiffness > taylor_limit && remaining > 200.0 => Method::Stiff,
                 _ => method,
             };
             control.was_stiff |= preferred == Method::Stiff;

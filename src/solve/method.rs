@@ -64,7 +64,7 @@ pub struct Steppers {
 
 /// The Taylor method's code grows with the model, and pays for its compilation in about this many steps.
 pub const TAYLOR_MAX_COST: usize = 300;
-pub const TAYLOR_PAYS_AFTER: f64 = 15_000.0;
+pub const TAYLOR_PAYS_AFTER: f64 = 3000.0;
 
 /// The stiff method gives way when its step, times the fastest rate, falls below this.
 pub const NO_LONGER_STIFF: f64 = 1.0;

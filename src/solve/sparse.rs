@@ -11,7 +11,7 @@ use crate::compile::Real;
 
 pub struct SparseLu<T> {
     plan: Arc<Elimination>,
-    /// The diagonal holds the reciprocal of each pivot.
+    /// The diagonal holds the reciprocal of each pivot, and the entries right of it are multiplied by that.
     values: Vec<T>,
     work: Vec<T>,
 }
@@ -105,14 +105,15 @@ impl<T: Real> SparseLu<T> {
             places.clone().for_each(|place| work[plan.columns[place]] = values[place]);
             work[row] = work[row] + shift;
             for &earlier in &plan.columns[plan.left_of_diagonal(row)] {
-                let share = work[earlier] * values[plan.diagonals[earlier]];
-                work[earlier] = share;
+                let entry = work[earlier];
+                work[earlier] = entry * values[plan.diagonals[earlier]];
                 for place in plan.right_of_diagonal(earlier) {
-                    work[plan.columns[place]] = work[plan.columns[place]] - share * values[place];
+                    work[plan.columns[place]] = work[plan.columns[place]] - entry * values[place];
                 }
             }
             work[row] = T::from(1.0) / work[row];
             places.for_each(|place| values[place] = work[plan.columns[place]]);
+            plan.right_of_diagonal(row).for_each(|place| values[place] = values[place] * work[row]);
         }
     }
 
@@ -125,7 +126,7 @@ impl<T: Real> SparseLu<T> {
             work[row] = reduce(vector[plan.order[row]], plan.left_of_diagonal(row), work);
         }
         for row in (0..work.len()).rev() {
-            work[row] = reduce(work[row], plan.right_of_diagonal(row), work) * values[plan.diagonals[row]];
+            work[row] = reduce(work[row] * values[plan.diagonals[row]], plan.right_of_diagonal(row), work);
             vector[plan.order[row]] = work[row];
         }
     }

@@ -114,6 +114,15 @@ impl System {
         self.starts.kernel(parameters).evaluate(&[])
     }
 
+    /// Like [`Self::start`], for many sets of constants in turn.
+    pub fn starter(&self) -> impl FnMut(&[f64]) -> Vec<f64> {
+        let mut kernel = self.starts.kernel(&self.model.values());
+        move |parameters| {
+            kernel.set_parameters(parameters);
+            kernel.evaluate(&[])
+        }
+    }
+
     /// Compiles the right-hand side now, unless it is so long that a short run is over sooner without.
     pub fn compile(&self) {
         self.rates.compile_if_quick();
