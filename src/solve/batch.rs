@@ -107,7 +107,6 @@ impl<'a> Runs<'a> {
                 let stays_absent = |lane: usize| next[lane] == 0.0 && self.step.inputs[state].0[lane] == 0.0;
                 unsound |= mask(|lane| !((lowest..1e300).contains(&next[lane]) || stays_absent(lane)));
             }
-
             self.step.inputs[state].0 = *next;
         }
         let taken = self.step.outputs[size].0;
