@@ -2,13 +2,14 @@
 //! (Jorba and Zou 2005, "A software package for the numerical integration of ODEs by means of high-order
 //! Taylor methods"). The result is a tape like any other.
 
+mod guard;
 mod step;
 
 use rustc_hash::FxHashMap;
 
 use super::tape::{Builder, Op, Slot, Tape};
 use crate::symbolic::{Expr, Function};
-pub use step::taylor_step;
+pub use step::{Outcome, taylor_step};
 
 /// Takes the coefficients of a curve, all inputs at order 0 first, and gives those of the outputs along it.
 pub fn along_curve(tape: &Tape, order: usize) -> Tape {

@@ -147,6 +147,10 @@ impl Builder {
         self.push(Op::Call(function, arguments.to_vec()))
     }
 
+    pub fn least(&mut self, slots: impl IntoIterator<Item = Slot>) -> Option<Slot> {
+        slots.into_iter().reduce(|least, slot| self.push(Op::Lesser([least, slot])))
+    }
+
     pub fn finish(self, outputs: Vec<Slot>) -> Tape {
         Tape { outputs, ..self.tape }
     }

@@ -1,12 +1,13 @@
 //! Many runs of one small smooth model side by side, each lane with its own Taylor steps.
 //!
-//! A run that needs any care (a stiff stretch, a deep crash, a species near running out, an undefined value) is given
+//! A run that needs any care (a stiff stretch, a deep crash, a species near running out, a kink, an undefined value) is given
 //! up here, to be made alone. What happens in a lane never depends on its neighbours.
 
 use super::System;
 use super::method::TAYLOR_MAX_COST;
 use super::taylor::order_for;
 use super::tolerance::FLOOR;
+use crate::compile::series::Outcome;
 use crate::compile::{Frame, LANES, Lanes, with_wide_vectors};
 
 /// Below this, the tolerance's floor would cost a density its relative accuracy.
@@ -98,8 +99,10 @@ impl<'a> Runs<'a> {
         let size = self.system.dimension();
         self.step.run();
         self.round += 1;
-        let may_dip = |lane: usize| self.step.outputs[size + 1].0[lane] < 0.0;
-        let mut unsound = if any(may_dip) { mask(may_dip) } else { 0 };
+        let [taken, lowest, smoothness] = [Outcome::Size, Outcome::Lowest, Outcome::Smoothness]
+            .map(|which| &self.step.outputs[size + which as usize].0);
+        let needs_care = |lane: usize| !((lowest[lane] >= 0.0) & (smoothness[lane] >= 0.0));
+        let mut unsound = if any(needs_care) { mask(needs_care) } else { 0 };
         for (state, about) in self.system.model.states.iter().enumerate() {
             let next = &self.step.outputs[state].0;
             let lowest = if about.is_species { DEEPEST } else { -1e300 };
@@ -109,7 +112,6 @@ impl<'a> Runs<'a> {
             }
             self.step.inputs[state].0 = *next;
         }
-        let taken = self.step.outputs[size].0;
         let [time, unit, left, ..] = &mut self.step.inputs[size..] else {
             unreachable!("these inputs follow the states")
         };

@@ -95,7 +95,8 @@ impl Run<'_> {
                 && size > SHORT * later
                 && control.steps < control.next_review
                 && is_within(step.end(), bounds)
-                && !step.may_dip();
+                && !step.may_dip()
+                && step.is_smooth();
             if is_plain {
                 control.tick(now, size, time);
                 (control.size, control.taken, control.steps) = (size, size, control.steps + 1);
@@ -176,15 +177,16 @@ impl Run<'_> {
                 if control.was_stiff { control.taken } else { control.taken.max(pace) } * fastest_rate(field, &attempt),
                 (limit - *time) / pace,
             );
-            // In and out of stiffness, the present pace says nothing of the steps to come, but those taken do.
-            let to_come = if control.was_stiff { control.steps as f64 } else { remaining };
+            // In and out of stiffness, the present pace says nothing of the steps to come, so expect as many again.
+            let expected_steps = if control.was_stiff { control.steps as f64 } else { remaining };
             let taylor_pays = control.steps > 300
                 && !control.taylor_failed
-                && to_come > TAYLOR_PAYS_AFTER
+                && expected_steps > TAYLOR_PAYS_AFTER
                 && field.is_direct()
                 && field.system.is_plain()
                 && field.system.cost() <= TAYLOR_MAX_COST;
             let explicit = if taylor_pays { Method::Taylor } else { Method::RungeKutta };
+            // Taylor steps stay stable up to about 5. A run that has been stiff before is trusted to be so again.
             let taylor_limit = if control.was_stiff { 4.0 } else { 6.0 };
             let preferred = match method {
                 Method::Stiff if stiffness < NO_LONGER_STIFF => explicit,

@@ -214,7 +214,7 @@ impl System {
         let mut known = self.taylor_lanes.lock().unwrap_or_else(PoisonError::into_inner);
         let build = || {
             let mut tape = self.taylor_tape(order);
-            tape.outputs.truncate(self.dimension() + 2);
+            tape.outputs.truncate(self.dimension() + series::Outcome::Coefficients as usize);
             Fused::new(tape)
         };
         known.entry(order).or_insert_with(build).clone()

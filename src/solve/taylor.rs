@@ -5,6 +5,7 @@ use super::method::{Attempt, Trial};
 use super::step::Step;
 use super::tolerance::FLOOR;
 use crate::compile::Frame;
+use crate::compile::series::Outcome;
 
 pub struct Taylor {
     frame: Frame<f64>,
@@ -38,8 +39,8 @@ impl Taylor {
             (attempt.time, attempt.size, room);
         self.frame.run();
         next.iter_mut().zip(self.end()).for_each(|(next, end)| *next = *end);
-        let size = self.size();
-        Trial { size: if size > room * (1.0 - 1e-15) { room } else { size }, error: 0.0, stretch: 1.0 }
+        let (size, error) = (self.size(), if self.is_smooth() { 0.0 } else { f64::INFINITY });
+        Trial { size: if size > room * (1.0 - 1e-15) { room } else { size }, error, stretch: 1.0 }
     }
 
     /// Takes steps, of a model with no clock, for as long as `accepts` does.
@@ -65,17 +66,25 @@ impl Taylor {
     }
 
     pub fn size(&self) -> f64 {
-        self.frame.outputs[self.states]
+        self.outcome(Outcome::Size)
     }
 
     /// False only if every species that can run out stayed at or above 0 all through the last step.
     pub fn may_dip(&self) -> bool {
-        self.frame.outputs[self.states + 1] < 0.0
+        self.outcome(Outcome::Lowest) < 0.0
+    }
+
+    pub fn is_smooth(&self) -> bool {
+        self.outcome(Outcome::Smoothness) >= 0.0
     }
 
     pub fn interpolate(&self, step: &mut Step) {
         step.unit = self.frame.inputs[self.frame.inputs.len() - self.states - 3];
         step.coefficients.clear();
-        step.coefficients.extend(&self.frame.outputs[self.states + 2..]);
+        step.coefficients.extend(&self.frame.outputs[self.states + Outcome::Coefficients as usize..]);
+    }
+
+    fn outcome(&self, which: Outcome) -> f64 {
+        self.frame.outputs[self.states + which as usize]
     }
 }

@@ -1,5 +1,7 @@
 //! Trajectories of differential equations, and what they cost.
 
+use std::f64::consts::TAU;
+
 use crate::support::{assert_near, ppm};
 
 const CYCLE: &str = "species x = 1, y = 1; x' = x*(1 - x/4) - x*y/(1 + 0.5*x); y' = 0.5*x*y/(1 + 0.5*x) - 0.3*y";
@@ -86,6 +88,27 @@ fn a_long_smooth_run_takes_few_taylor_steps() {
 fn a_taylor_step_does_not_pass_over_a_brief_dip_below_zero() {
     let model = "variable c = 1, s = 0; species z = 1.999; c' = -s; s' = c; z' = -s";
     assert_near(ppm("simulate --at 100 --method taylor", model).rows()[0][3], 1.0 + 100f64.cos(), 1e-7);
+}
+
+/// c is cos(t), and z gathers a function of it whose turn is too sharp for a series to see from afar. The integrals
+/// over a period are by the trapezoid rule, which converges geometrically on periodic functions, or that of |c|.
+#[test]
+fn a_taylor_step_does_not_pass_over_a_sharp_turn() {
+    let mean = |rate: fn(f64) -> f64| (0..100_000).map(|k| rate((f64::from(k) * TAU / 1e5).cos())).sum::<f64>() / 1e5;
+    let cases = [
+        ("exp(-5000*(c - 0.3)^2)", mean(|c| (-5000.0 * (c - 0.3).powi(2)).exp())),
+        ("1 + tanh(300*(c - 0.5))", mean(|c| 1.0 + (300.0 * (c - 0.5)).tanh())),
+        ("1/(1 + (c + 1.1)^60)", mean(|c| 1.0 / (1.0 + (c + 1.1).powi(60)))),
+        ("1/(1 + (c + 1.1)^90.5)", mean(|c| 1.0 / (1.0 + (c + 1.1).powf(90.5)))),
+        ("sqrt(c^2 + 1e-14)", 4.0 / TAU),
+        ("(c^2 + 1e-40)^0.5", 4.0 / TAU),
+    ];
+    for (rate, mean) in cases {
+        let model = format!("variable c = 1, s = 0, z = 1; c' = -s; s' = c; z' = {rate}");
+        let (until, want) = (3.0 * TAU, 1.0 + 3.0 * TAU * mean);
+        assert_near(ppm(&format!("simulate --at {until} --method taylor"), &model).rows()[0][3], want, 1e-6);
+        assert_near(ppm(&format!("sweep --vary z=1..2:2 --until {until}"), &model).rows()[0][3], want, 1e-6);
+    }
 }
 
 #[test]

@@ -148,3 +148,25 @@ fn a_vast_swing_is_neither_escape_nor_a_loop() {
         }
     }
 }
+
+/// 1e6 x - ln(x) + y - ln(y) + 0.51/0.13 z never rises, so no swing can grow.
+#[test]
+fn swings_that_slow_as_they_shrink_are_no_loop() {
+    let model = "species x = 1, y = 1, z = 1; x' = x*(1 - y); y' = y*(1e6*x - 1 - 0.51*z); z' = z*(0.13*y - 0.15)";
+    assert!(list(&json("check", model)["outcomes"]).iter().all(|outcome| outcome["kind"] != "heteroclinic"));
+}
+
+/// w loses at least once its density in each unit of time, since x stays below 1.
+#[test]
+fn a_species_that_only_falls_is_no_part_of_a_loop() {
+    let model = "species x = 0.5, y = 0.3, z = 0.1, w = 1; x' = x*(1 - x - 0.8*y - 1.3*z); \
+                 y' = y*(1 - y - 0.8*z - 1.3*x); z' = z*(1 - z - 0.8*x - 1.3*y); w' = w*(x - 2)";
+    expect("check", model, json!({"fate": {"kind": "heteroclinic", "species": ["x", "y", "z"]}}), 0.0);
+}
+
+/// The run spirals out to the edges of the unit square, where doubles soon cannot tell x from 1.
+#[test]
+fn rounding_puts_no_run_to_rest_at_a_saddle() {
+    let model = "species x = 0.4, y = 0.3; x' = x*(1 - x)*(y - 0.6 + 0.2*x); y' = y*(1 - y)*(0.4 - x + 0.2*y)";
+    assert_ne!(json("check", model)["fate"]["kind"], "equilibrium");
+}

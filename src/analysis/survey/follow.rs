@@ -9,7 +9,9 @@ use crate::solve::{Cause, Failure, Options, Scale, Trajectory};
 const ESCAPED: f64 = 28.0;
 /// A first surge that far is watched for this many steps, in case it only overshoots.
 const PROBATION: usize = 300;
-/// One this far below them, and falling, is on its way out.
+/// A fall in a logarithm that is no error of the solver's.
+const CLEAR_FALL: f64 = 1e-3;
+/// A density this far below them, and falling, is on its way out.
 const DYING: f64 = 16.0;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -102,8 +104,6 @@ pub struct Watch {
     pub next_verdict: usize,
     pub tolerance: f64,
     streaks: Vec<usize>,
-    /// For a species that has overshot, how much further its logarithm must go to count as escaped.
-    leeway: Vec<f64>,
 }
 
 pub struct Crossing {
@@ -140,7 +140,7 @@ impl Survey<'_> {
             next_closing: 3,
             next_verdict: if self.model().is_map() { 1500 } else { 100 },
             streaks: Vec::new(),
-            leeway: vec![0.0; start.len()],
+
             tolerance,
             point,
         };
@@ -173,15 +173,13 @@ impl Survey<'_> {
             first_step = first_step.min(watch.time);
             let cost = meter.last_step(run, &watch.point);
             (allowance, self.steps_left) = (allowance.saturating_sub(cost), self.steps_left.saturating_sub(cost));
-            if let Some(state) =
-                (0..size).find(|&state| self.has_escaped(state, watch.point[state] - watch.leeway[state]))
-            {
+            if let Some(state) = (0..size).find(|&state| self.has_escaped(state, watch.point[state])) {
                 let escape = self.escape(watch, state);
-                let is_first_surge = !escape.is_swinging && watch.crossings.len() < 2 && watch.leeway[state] == 0.0;
-                if !(is_first_surge && self.falls_back(run, watch, state)) {
-                    return Ok(escape);
+                let is_first_surge = !escape.is_swinging && watch.crossings.len() < 2;
+                if is_first_surge && self.turns_to_fall(run, watch.point.clone(), state) {
+                    return Ok(self.attractor(Kind::Undecided, watch, &self.dying(watch)));
                 }
-                continue;
+                return Ok(escape);
             } else if let Some(attractor) = self.caught(run, (since, &before), watch) {
                 return Ok(self.attractors[attractor].clone());
             } else if run.log().stopped {
@@ -235,10 +233,9 @@ impl Survey<'_> {
         }
     }
 
-    /// Runs on, to see whether a species that seems to escape has only overshot.
-    fn falls_back(&mut self, run: &mut dyn Trajectory, watch: &mut Watch, state: usize) -> bool {
-        let (mut point, mut peak) = (watch.point.clone(), watch.point[state]);
-        let (mut meter, mut spent) = (Meter::new(&self.explorer.system, run), 0);
+    /// Runs on from `point`, to see whether a species that seems to escape may only have overshot.
+    fn turns_to_fall(&mut self, run: &mut dyn Trajectory, mut point: Vec<f64>, state: usize) -> bool {
+        let (mut meter, mut spent, mut peak) = (Meter::new(&self.explorer.system, run), 0, point[state]);
         while spent < PROBATION && self.model().states[state].is_species {
             if run.log().stopped || run.advance(2.0 * run.time()).is_err() {
                 break;
@@ -247,9 +244,7 @@ impl Survey<'_> {
             let cost = meter.last_step(run, &point);
             (spent, self.steps_left) = (spent + cost, self.steps_left.saturating_sub(cost));
             peak = peak.max(point[state]);
-            if point[state] < peak - 1e-3 {
-                (watch.time, watch.point, watch.leeway[state]) =
-                    (run.time(), point, peak + 5.0 - self.scales[1][state] - ESCAPED);
+            if point[state] < peak - CLEAR_FALL {
                 return true;
             }
         }

@@ -72,8 +72,11 @@ impl Survey<'_> {
             // With no Jacobian, a point may repel on one side and attract on another, as extinction does when
             // predation depends on a ratio.
             Stability::Unstable if is_singular && has_waited => Some(at(model.to_logarithms(&state))),
-            // A start exactly on the way to a saddle does end there, but no start near it does.
-            Stability::Unstable if purpose == Purpose::Fate => has_waited.then(|| at(model.to_logarithms(&state))),
+            // A start exactly on the way to a saddle does end there, but no start near it does. A run that has already
+            // swung through deep troughs was put on that way by rounding.
+            Stability::Unstable if purpose == Purpose::Fate && !has_rebounded(watch) => {
+                has_waited.then(|| at(model.to_logarithms(&state)))
+            }
             Stability::Unstable => has_waited.then_some(lingering),
             // A rare species that neither falls nor is at rest has not been seen to its end.
             _ if absent.iter().any(|&s| point[s].is_finite()) => has_waited.then_some(lingering),
@@ -93,10 +96,7 @@ impl Survey<'_> {
     ) -> Result<Option<Attractor>, Failure> {
         let count = watch.crossings.len();
         if is_heteroclinic(&watch.crossings, -3000.0) {
-            return Ok(Some(Attractor::new(
-                Kind::Heteroclinic,
-                bounds(watch.stretches.iter().rev().take(3).flatten()),
-            )));
+            return Ok(Some(self.loop_between_saddles(watch)));
         } else if count < watch.next_closing || (purpose == Purpose::Basin && count < 30) {
             return Ok(None);
         }
@@ -157,6 +157,14 @@ impl Survey<'_> {
         }
         watch.next_verdict = 4 * count;
         self.tell_chaos(watch, &dying)
+    }
+
+    /// Without the species that have had no turn in the last rounds.
+    fn loop_between_saddles(&self, watch: &Watch) -> Attractor {
+        let [_, peaks] = bounds(watch.crossings.iter().rev().take(2).flat_map(|round| &round.range));
+        let absent: Vec<_> = (0..peaks.len()).map(|state| self.is_rare(state, peaks[state])).collect();
+        let range = bounds(watch.stretches.iter().rev().take(3).flatten());
+        Attractor::new(Kind::Heteroclinic, range.map(|side| without(&side, &absent)))
     }
 
     /// The species that are dying out, and not merely in a trough: rare all through the last rounds, and lower
@@ -237,7 +245,7 @@ impl Survey<'_> {
         let whole = &watch.stretches[..watch.stretches.len() - 1];
         let [.., first, second, third] = whole else { return seen };
         if is_heteroclinic(&watch.crossings, -100.0) {
-            return Attractor::new(Kind::Heteroclinic, bounds(watch.stretches.iter().rev().take(3).flatten()));
+            return self.loop_between_saddles(watch);
         } else if self.is_stranded(watch) {
             return Attractor { is_one_of_many: true, is_stranded: true, ..seen };
         }
@@ -270,6 +278,19 @@ pub fn extent(range: &[Vec<f64>; 2], dying: &[bool]) -> f64 {
 
 pub fn recent_points(watch: &Watch, count: usize, dying: &[bool]) -> Vec<Vec<f64>> {
     watch.crossings.iter().rev().take(count).map(|crossing| without(&crossing.point, dying)).collect()
+}
+
+/// Whether a coordinate has fallen by a factor of a thousand or more, and risen by as much again.
+fn has_rebounded(watch: &Watch) -> bool {
+    const SWING: f64 = 7.0;
+    let stretches = &watch.stretches;
+    (0..watch.point.len()).any(|state| {
+        let is_above = |level: f64, part: &[[Vec<f64>; 2]]| part.iter().any(|[_, high]| high[state] > level + SWING);
+        (1..stretches.len()).any(|place| {
+            let trough = stretches[place][0][state];
+            is_above(trough, &stretches[..place]) && is_above(trough, &stretches[place + 1..])
+        })
+    })
 }
 
 /// Whether what lives keeps moving and coming back, and what is dying has not turned to rise. A steady climb out of
@@ -310,12 +331,15 @@ fn is_heteroclinic(crossings: &[Crossing], depth: f64) -> bool {
     let [.., a, b, c, d, e] = crossings else { return false };
     let laps = [b.time - a.time, c.time - b.time, d.time - c.time, e.time - d.time];
     let gains = [laps[1] - laps[0], laps[2] - laps[1], laps[3] - laps[2]];
+    let (trough, peak) =
+        (|round: &Crossing, s: usize| round.range[0][s], |round: &Crossing, s: usize| round.range[1][s]);
     // The solver's noise crosses a section too, but takes no species down and back up.
-    let dives = |state: usize| {
-        let [before_last, last, now] = [c, d, e].map(|round| round.range.each_ref().map(|side| side[state]));
-        now[0] < depth.min(last[0]) && now[1] > now[0] / 2.0 && (now[1] - before_last[1]).abs() < 1.0
-    };
-    (0..e.point.len()).any(dives)
+    let takes_turns = |&s: &usize| peak(e, s) - trough(e, s) > -depth / 2.0 && peak(e, s) > peak(c, s) - 3.0;
+    let turning: Vec<_> = (0..e.point.len()).filter(takes_turns).collect();
+    // Vast Lotka-Volterra swings can slow too, but then a peak changes as fast as the period does.
+    let stays_put = |&s: &usize| (peak(e, s) - peak(c, s)).abs() < 0.25 * (laps[3] / laps[1]).ln().min(4.0);
+    turning.iter().any(|&s| trough(e, s) < depth.min(trough(d, s)))
+        && turning.iter().all(stays_put)
         && gains[0] > 1e-3 * laps[0]
         && gains[1] > 0.97 * gains[0]
         && gains[2] > 0.97 * gains[1]

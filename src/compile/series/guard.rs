@@ -1,0 +1,105 @@
+//! What the states' series cannot show. A bump of `exp`, the turn of a saturated `tanh` or of a high power, and a root
+//! that nearly touches 0 leave no trace in them until they are close. The arguments do show it, so they limit the step.
+
+use std::collections::BTreeMap;
+
+use super::Series;
+use crate::compile::tape::{Op, Slot, Tape};
+use crate::symbolic::{Expr, Function};
+
+/// The orders of an argument that are held to its limit.
+const ORDERS: usize = 3;
+/// A series follows any power below this, over any step that follows its base.
+const HIGH_POWER: i64 = 12;
+
+/// How far an argument may move in one step.
+enum Limit {
+    /// By 3 and an eighth of itself, since a function that is far from its turn may come some way nearer.
+    Exponent,
+    /// By so little that this power of it changes by e^8 or so.
+    Base(Slot),
+    /// By three quarters of itself.
+    Radicand,
+}
+
+impl Series {
+    /// The longest step that every argument in `tape` allows, in the series' unit; `None` if it has no such argument.
+    pub(super) fn guarded_stretch(&mut self, tape: &Tape) -> Option<Slot> {
+        let mut stretches = Vec::new();
+        for (argument, limit) in self.limits(tape) {
+            let allowed = self.allowed_change(argument, limit);
+            for k in 1..=ORDERS {
+                let Some(coefficient) = self.coefficient(argument, k) else { continue };
+                let size = self.target.call(Function::Abs, &[coefficient]);
+                let slack = self.target.push(Op::Divide([allowed, size]));
+                stretches.push(if k == 1 { slack } else { self.target.push(Op::RoughRoot(slack, k as u32)) });
+            }
+        }
+        self.target.least(stretches)
+    }
+
+    fn limits(&mut self, tape: &Tape) -> Vec<(Slot, Limit)> {
+        let mut limits = Vec::new();
+        for slot in tape.schedule(true) {
+            let Some(&argument) = tape.ops[slot].operands().first() else { continue };
+            match tape.ops[slot] {
+                Op::Call(Function::Exp | Function::Tanh, _) | Op::ExpMinusOne(_) => {
+                    limits.push((argument, Limit::Exponent))
+                }
+                Op::Power([_, exponent]) => {
+                    let logarithm = self.source.call(Function::Ln, &[argument]);
+                    limits.push(match tape.varies[exponent] {
+                        true => (self.source.push(Op::Multiply([exponent, logarithm])), Limit::Exponent),
+                        false => (argument, Limit::Base(exponent)),
+                    });
+                }
+                _ => {}
+            }
+            // A linear function of one state is as smooth as that state, and meets 0 in plain view.
+            if matches!(tape.ops[slot], Op::Sqrt(_) | Op::Power(_))
+                && !matches!(tape.ops[self.core(argument).0], Op::Input(_))
+            {
+                limits.push((argument, Limit::Radicand));
+            }
+        }
+        let high = highest_powers(tape).into_iter().filter(|&(_, power)| power >= HIGH_POWER);
+        limits.extend(high.map(|(base, power)| (base, Limit::Base(self.source.integer(power)))));
+        limits
+    }
+
+    fn allowed_change(&mut self, argument: Slot, limit: Limit) -> Slot {
+        let mut number = |value: f64| self.target.push(Op::Literal(Expr::float(value)));
+        // The least change keeps an argument that is absent, and stays so, from giving 0/0.
+        let (share, least) = match limit {
+            Limit::Exponent => (number(0.125), number(3.0)),
+            Limit::Radicand => (number(0.75), number(1e-300)),
+            Limit::Base(exponent) => {
+                let (reach, least, exponent) = (number(8.0), number(1e-300), self.size(exponent));
+                (self.target.push(Op::Divide([reach, exponent])), least)
+            }
+        };
+        let size = self.size(argument);
+        self.target.push(Op::MultiplyAdd([size, share, least]))
+    }
+
+    fn size(&mut self, slot: Slot) -> Slot {
+        let value = self.coefficient_or_zero(slot, 0);
+        self.target.call(Function::Abs, &[value])
+    }
+}
+
+/// For each base, the highest whole power of it that the tape makes by multiplying.
+fn highest_powers(tape: &Tape) -> BTreeMap<Slot, i64> {
+    let (mut powers, mut highest): (Vec<_>, _) =
+        ((0..tape.ops.len()).map(|slot| (slot, 1i64)).collect(), BTreeMap::new());
+    for slot in tape.schedule(true) {
+        if let Op::Multiply([a, b]) = tape.ops[slot]
+            && powers[a].0 == powers[b].0
+        {
+            let (base, power) = (powers[a].0, powers[a].1.saturating_add(powers[b].1));
+            powers[slot] = (base, power);
+            highest.entry(base).and_modify(|known| *known = power.max(*known)).or_insert(power);
+        }
+    }
+    highest
+}
