@@ -5,6 +5,8 @@
 mod guard;
 mod step;
 
+use std::collections::BTreeSet;
+
 use rustc_hash::FxHashMap;
 
 use super::tape::{Builder, Op, Slot, Tape};
@@ -46,6 +48,8 @@ struct Series {
     combinations: FxHashMap<(Slot, usize), Combination>,
     /// For each slot of the target, how many operations must finish, one after another, before it is known.
     depths: Vec<usize>,
+    /// The values, in the target, that varying quotients are divided by.
+    denominators: BTreeSet<Slot>,
 }
 
 impl Series {
@@ -58,6 +62,7 @@ impl Series {
             known: FxHashMap::default(),
             combinations: FxHashMap::default(),
             depths: Vec::new(),
+            denominators: BTreeSet::new(),
         }
     }
 
@@ -154,6 +159,7 @@ impl Series {
             Op::Divide([a, b]) => {
                 let (below, quotient) = (self.coefficient_or_zero(*b, 0), self.coefficient_or_zero(slot, 0));
                 let inverse = self.target.push(Op::Divide([one, below]));
+                self.denominators.insert(below);
                 let (negated, (core, share)) = (self.multiply(minus_one, inverse), self.core(*b));
                 let pairs = self.convolution(&[core, slot], k, 1..k);
                 let newest = vec![(*a, inverse), (*b, self.multiply(negated, quotient))];

@@ -12,14 +12,20 @@ const ORDERS: usize = 3;
 /// A series follows any power below this, over any step that follows its base.
 const HIGH_POWER: i64 = 12;
 
+/// From this power on, `1/(1 + (x - a)^n)` falls off so fast that it is a bump.
+const BUMP_POWER: i64 = 4;
+
+/// A quotient's series holds the square of its denominator's reciprocal, which underflows beyond this.
+const LARGEST_DENOMINATOR: f64 = 1e150;
+
 /// How far an argument may move in one step.
 enum Limit {
     /// By 3 and an eighth of itself, since a function that is far from its turn may come some way nearer.
     Exponent,
     /// By so little that this power of it changes by e^8 or so.
     Base(Slot),
-    /// By three quarters of itself.
-    Radicand,
+    /// By three quarters of itself, so that it cannot pass close to 0 unseen.
+    NearZero,
 }
 
 impl Series {
@@ -38,14 +44,30 @@ impl Series {
         self.target.least(stretches)
     }
 
+    /// For each denominator, a number that is negative if the series cannot be trusted with it.
+    pub(super) fn headrooms(&mut self) -> Vec<Slot> {
+        let largest = self.target.push(Op::Literal(Expr::float(LARGEST_DENOMINATOR)));
+        let headroom = |below: Slot| {
+            let size = self.target.call(Function::Abs, &[below]);
+            self.target.push(Op::Subtract([largest, size]))
+        };
+        self.denominators.iter().copied().map(headroom).collect()
+    }
+
     fn limits(&mut self, tape: &Tape) -> Vec<(Slot, Limit)> {
-        let mut limits = Vec::new();
+        let (mut limits, mut highest) = (Vec::new(), BTreeMap::new());
+        let (powers, mut is_steep) = (whole_powers(tape), vec![false; tape.ops.len()]);
         for slot in tape.schedule(true) {
+            let (base, power) = powers[slot];
+            highest.entry(base).and_modify(|known| *known = power.max(*known)).or_insert(power);
+            is_steep[slot] = (power >= BUMP_POWER && !matches!(tape.ops[base], Op::Input(_)))
+                || tape.ops[slot].operands().iter().any(|&operand| is_steep[operand]);
             let Some(&argument) = tape.ops[slot].operands().first() else { continue };
             match tape.ops[slot] {
                 Op::Call(Function::Exp | Function::Tanh, _) | Op::ExpMinusOne(_) => {
                     limits.push((argument, Limit::Exponent))
                 }
+                Op::Divide([_, below]) if is_steep[below] => limits.push((below, Limit::NearZero)),
                 Op::Power([_, exponent]) => {
                     let logarithm = self.source.call(Function::Ln, &[argument]);
                     limits.push(match tape.varies[exponent] {
@@ -59,10 +81,10 @@ impl Series {
             if matches!(tape.ops[slot], Op::Sqrt(_) | Op::Power(_))
                 && !matches!(tape.ops[self.core(argument).0], Op::Input(_))
             {
-                limits.push((argument, Limit::Radicand));
+                limits.push((argument, Limit::NearZero));
             }
         }
-        let high = highest_powers(tape).into_iter().filter(|&(_, power)| power >= HIGH_POWER);
+        let high = highest.into_iter().filter(|&(_, power)| power >= HIGH_POWER);
         limits.extend(high.map(|(base, power)| (base, Limit::Base(self.source.integer(power)))));
         limits
     }
@@ -72,7 +94,7 @@ impl Series {
         // The least change keeps an argument that is absent, and stays so, from giving 0/0.
         let (share, least) = match limit {
             Limit::Exponent => (number(0.125), number(3.0)),
-            Limit::Radicand => (number(0.75), number(1e-300)),
+            Limit::NearZero => (number(0.75), number(1e-300)),
             Limit::Base(exponent) => {
                 let (reach, least, exponent) = (number(8.0), number(1e-300), self.size(exponent));
                 (self.target.push(Op::Divide([reach, exponent])), least)
@@ -88,18 +110,16 @@ impl Series {
     }
 }
 
-/// For each base, the highest whole power of it that the tape makes by multiplying.
-fn highest_powers(tape: &Tape) -> BTreeMap<Slot, i64> {
-    let (mut powers, mut highest): (Vec<_>, _) =
-        ((0..tape.ops.len()).map(|slot| (slot, 1i64)).collect(), BTreeMap::new());
-    for slot in tape.schedule(true) {
-        if let Op::Multiply([a, b]) = tape.ops[slot]
-            && powers[a].0 == powers[b].0
-        {
-            let (base, power) = (powers[a].0, powers[a].1.saturating_add(powers[b].1));
-            powers[slot] = (base, power);
-            highest.entry(base).and_modify(|known| *known = power.max(*known)).or_insert(power);
-        }
+/// Each slot as a base and a whole power of it, which the tape makes by multiplying.
+fn whole_powers(tape: &Tape) -> Vec<(Slot, i64)> {
+    let mut powers: Vec<(Slot, i64)> = Vec::new();
+    for (slot, op) in tape.ops.iter().enumerate() {
+        powers.push(match *op {
+            Op::Multiply([a, b]) if powers[a].0 == powers[b].0 => {
+                (powers[a].0, powers[a].1.saturating_add(powers[b].1))
+            }
+            _ => (slot, 1),
+        });
     }
-    highest
+    powers
 }

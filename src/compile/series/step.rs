@@ -38,7 +38,7 @@ pub fn taylor_step(tape: &Tape, order: usize, watched: &[usize]) -> Tape {
     }
     let polynomials: Vec<Vec<_>> =
         series.inputs[..states].iter().map(|all| all.iter().flatten().copied().collect()).collect();
-    let guarded = series.guarded_stretch(tape);
+    let (guarded, headrooms) = (series.guarded_stretch(tape), series.headrooms());
 
     let tape = &mut series.target;
     let accurate = accurate_stretch(tape, &polynomials, floors, tolerance);
@@ -47,7 +47,7 @@ pub fn taylor_step(tape: &Tape, order: usize, watched: &[usize]) -> Tape {
     let mut outputs: Vec<_> = polynomials.iter().map(|polynomial| value(tape, polynomial, stretch)).collect();
 
     let signs: Vec<_> = watched.iter().flat_map(|&state| signs(tape, &polynomials[state], stretch)).collect();
-    let smoothness = guarded.map(|guarded| {
+    let leeway = guarded.map(|guarded| {
         let (factor, wanted) = (tape.integer(MAX_SHORTENING), tape.push(Op::Lesser([room, accurate])));
         let generous = tape.push(Op::Multiply([guarded, factor]));
         tape.push(Op::Subtract([generous, wanted]))
@@ -56,7 +56,7 @@ pub fn taylor_step(tape: &Tape, order: usize, watched: &[usize]) -> Tape {
     outputs.extend([
         tape.push(Op::Multiply([stretch, unit])),
         tape.least(signs).unwrap_or(zero),
-        smoothness.unwrap_or(zero),
+        tape.least(headrooms.into_iter().chain(leeway)).unwrap_or(zero),
     ]);
     outputs.extend((0..=order).flat_map(|k| polynomials.iter().map(move |polynomial| polynomial[k])));
     series.target.finish(outputs)
