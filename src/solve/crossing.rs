@@ -93,6 +93,7 @@ impl<'a> Run<'a> {
             return None;
         }
         bounds.budget -= 1;
+        self.log.stats.halvings += 1;
         if self.has_changed(middle) {
             let (before, after) = self.bisect(from, middle);
             return self.search(bounds, from, before).or(Some(after));

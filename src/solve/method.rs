@@ -28,6 +28,8 @@ pub struct Stats {
     /// Generations of a map, or steps of a renewal equation.
     pub other_steps: u64,
     pub jumps: u64,
+    /// Spans of time that the search for switches has had to halve.
+    pub halvings: u64,
 }
 
 #[derive(Clone, Copy)]
