@@ -170,3 +170,28 @@ fn rounding_puts_no_run_to_rest_at_a_saddle() {
     let model = "species x = 0.4, y = 0.3; x' = x*(1 - x)*(y - 0.6 + 0.2*x); y' = y*(1 - y)*(0.4 - x + 0.2*y)";
     assert_ne!(json("check", model)["fate"]["kind"], "equilibrium");
 }
+
+/// w rests only at 0.8 and at 1, whatever z does.
+#[test]
+fn a_run_that_has_had_no_time_to_move_is_not_held_by_a_switch() {
+    let report = json("check", "species w = 0.3, z = 0.3; w' = abs(w - 1)*(0.8 - w); z' = z*(1 - z - 1e12*w)");
+    let rests = list(&report["outcomes"]).iter().filter(|outcome| outcome["kind"] == "equilibrium");
+    assert!((1..=2).contains(&rests.count()), "{}", report["outcomes"]);
+}
+
+/// May and Leonard's loop attracts, since 0.8 + 1.3 > 2, and a short delay changes no rate of invasion.
+#[test]
+fn a_long_wait_in_a_loop_is_not_chaos() {
+    let model = "species x = 0.3, y = 0.2, z = 0.1; x' = x*(1 - x(t - 0.3) - 0.8*y - 1.3*z); \
+                 y' = y*(1 - y - 0.8*z - 1.3*x); z' = z*(1 - z - 0.8*x - 1.3*y)";
+    expect("check", model, json!({"outcomes": [{"kind": "heteroclinic"}]}), 0.0);
+}
+
+#[test]
+fn growth_by_fits_and_starts_is_unbounded() {
+    let seasonal = "species x = 1; x' = x*(0.1 + sin(t))";
+    let alternating = "species young = 1, old = 0; next young = 3*old; next old = 0.5*young";
+    for model in [seasonal, alternating] {
+        expect("check", model, json!({"fate": {"kind": "unbounded"}}), 0.0);
+    }
+}

@@ -175,8 +175,9 @@ impl Survey<'_> {
             (allowance, self.steps_left) = (allowance.saturating_sub(cost), self.steps_left.saturating_sub(cost));
             if let Some(state) = (0..size).find(|&state| self.has_escaped(state, watch.point[state])) {
                 let escape = self.escape(watch, state);
-                let is_first_surge = !escape.is_swinging && watch.crossings.len() < 2;
-                if is_first_surge && self.turns_to_fall(run, watch.point.clone(), state) {
+                let is_first_surge =
+                    self.model().states[state].is_species && !escape.is_swinging && watch.crossings.len() < 2;
+                if is_first_surge && self.has_peaked(run, watch.point.clone(), state) {
                     return Ok(self.attractor(Kind::Undecided, watch, &self.dying(watch)));
                 }
                 return Ok(escape);
@@ -233,22 +234,27 @@ impl Survey<'_> {
         }
     }
 
-    /// Runs on from `point`, to see whether a species that seems to escape may only have overshot.
-    fn turns_to_fall(&mut self, run: &mut dyn Trajectory, mut point: Vec<f64>, state: usize) -> bool {
-        let (mut meter, mut spent, mut peak) = (Meter::new(&self.explorer.system, run), 0, point[state]);
-        while spent < PROBATION && self.model().states[state].is_species {
-            if run.log().stopped || run.advance(2.0 * run.time()).is_err() {
-                break;
+    /// Runs on from `point`, to see whether a species that seems to escape stays below a peak, and so may only have
+    /// overshot. Growth by fits and starts keeps passing its peaks.
+    fn has_peaked(&mut self, run: &mut dyn Trajectory, mut point: Vec<f64>, state: usize) -> bool {
+        let (mut meter, mut spent) = (Meter::new(&self.explorer.system, run), 0);
+        let (mut peak, mut spent_at_peak) = (point[state], 0);
+        while spent < spent_at_peak + PROBATION {
+            if spent_at_peak > PROBATION || run.log().stopped {
+                return false;
             }
-            run.sample(run.time(), Scale::Logarithm, &mut point);
+            match run.advance(2.0 * run.time()) {
+                Err(Failure { cause: Cause::Unbounded { .. }, .. }) => return false,
+                Err(_) => break,
+                Ok(()) => run.sample(run.time(), Scale::Logarithm, &mut point),
+            }
             let cost = meter.last_step(run, &point);
             (spent, self.steps_left) = (spent + cost, self.steps_left.saturating_sub(cost));
-            peak = peak.max(point[state]);
-            if point[state] < peak - CLEAR_FALL {
-                return true;
+            if point[state] > peak {
+                (peak, spent_at_peak) = (point[state], spent);
             }
         }
-        false
+        point[state] < peak - CLEAR_FALL
     }
 
     fn escape(&self, watch: &Watch, first: usize) -> Attractor {

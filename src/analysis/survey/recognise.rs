@@ -6,7 +6,7 @@ use crate::analysis::equilibria::{same_state, search};
 use crate::analysis::lyapunov;
 use crate::analysis::periodic::bounds;
 use crate::analysis::stability::Stability;
-use crate::solve::linear::distance;
+use crate::solve::linear::{distance, largest};
 use crate::solve::{Failure, Trajectory};
 use crate::symbolic::Traits;
 
@@ -44,7 +44,10 @@ impl Survey<'_> {
         // A species too rare to have any effect may only be slow to leave, or to come back.
         let Some(state) = rest_near(&point).or_else(|| rest_near(&without(&point, &rare))) else {
             evaluator.evaluate(&point);
-            if !(evaluator.dynamics.may_be_held(&point) || evaluator.is_singular) {
+            // Only a rate that would have moved it by now shows that something holds it.
+            let pushes: Vec<_> = (0..point.len()).filter(|&s| !rare[s]).map(|s| evaluator.rates[s]).collect();
+            let is_untried = (f64::MIN_POSITIVE..1e-3).contains(&(largest(&pushes) * watch.time));
+            if !((evaluator.dynamics.may_be_held(&point) && !is_untried) || evaluator.is_singular) {
                 // It only drifts, too slowly to be seen.
                 return (has_waited && purpose != Purpose::Fate).then_some(lingering);
             }
@@ -197,7 +200,10 @@ impl Survey<'_> {
     /// By the largest Lyapunov exponent. `None` if that leaves it open, as on the way to a weak cycle.
     fn tell_chaos(&mut self, watch: &Watch, dying: &[bool]) -> Result<Option<Attractor>, Failure> {
         let (crossings, model) = (&watch.crossings[watch.crossings.len() / 3..], self.explorer.model());
-        if !is_recurrent(watch, dying) {
+        // While a species climbs from a trough, the rounds may be the solver's noise, and the exponent is that climb.
+        let [_, peaks] = bounds(crossings.iter().rev().take(8).flat_map(|round| &round.range));
+        let is_waiting = (0..dying.len()).any(|state| !dying[state] && self.is_rare(state, peaks[state]));
+        if !is_recurrent(watch, dying) || (is_waiting && !model.is_map()) {
             return Ok(None);
         }
         let round = (crossings[crossings.len() - 1].time - crossings[0].time) / (crossings.len() - 1) as f64;
