@@ -85,15 +85,13 @@ pub fn root(number: &Rational, degree: u32) -> Option<Rational> {
 
 /// The digits of a positive number and their power of ten, if its decimal expansion ends.
 pub fn decimal_digits(number: &Rational) -> Option<(String, i64)> {
-    let (mut scaled, mut exponent) = (number.clone(), 0);
-    while !scaled.is_integer() {
-        if scaled.denom().gcd(&10.into()).is_one() {
-            return None;
-        }
-        scaled *= integer(10);
-        exponent -= 1;
+    let twos = number.denom().trailing_zeros()?;
+    let (mut rest, mut fives) = (number.denom() >> twos, 0);
+    while (&rest % 5u8).is_zero() {
+        (rest, fives) = (rest / 5u8, fives + 1);
     }
-    let digits = scaled.numer().to_string();
+    let places = u32::try_from(twos.max(fives)).ok().filter(|_| rest.is_one())?;
+    let digits = (number.numer() * BigInt::from(10).pow(places) / number.denom()).to_string();
     let significant = digits.trim_end_matches('0');
-    Some((significant.into(), exponent + (digits.len() - significant.len()) as i64))
+    Some((significant.into(), (digits.len() - significant.len()) as i64 - i64::from(places)))
 }

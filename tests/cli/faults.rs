@@ -65,3 +65,9 @@ fn senseless_options_are_refused() {
     }
     ppm("check --set A=1", "lotka-volterra").fails(1, "did you mean `a`?");
 }
+
+#[test]
+fn a_product_of_thousands_of_decimals_is_printed() {
+    let model = format!("species x = 1; x' = {}x", "0.2*0.5*".repeat(3000));
+    assert!(ppm("jacobian", &model).succeeds().out.contains("1e-3000"));
+}
