@@ -1,8 +1,9 @@
 //! Turns a trajectory that nearly returns into a cycle, and judges whether that attracts.
 
 use super::attraction::Attraction;
-use super::follow::{Section, Trap, Watch};
+use super::follow::Trap;
 use super::recognise::{LONGEST, Path, without};
+use super::watch::{Section, Watch};
 use super::{Attractor, Kind, Landmark, Survey};
 use crate::analysis::extremes;
 use crate::analysis::periodic::{Collocation, Cycle, Generations};

@@ -1,17 +1,11 @@
 //! Follows one trajectory until it is clear where it is going.
 
 use super::meter::Meter;
+use super::watch::{Crossing, Section, Watch};
 use super::{Attractor, Effort, Kind, Survey};
-use crate::analysis::newton::bracketed;
 use crate::solve::{Cause, Failure, Options, Scale, Trajectory};
 
-/// A density this far above every scale of the model, as a logarithm, has escaped.
-const ESCAPED: f64 = 28.0;
-/// A first surge that far is watched for this many steps, in case it only overshoots.
-const PROBATION: usize = 300;
-/// A fall in a logarithm that is no error of the solver's.
-const CLEAR_FALL: f64 = 1e-3;
-/// A density this far below them, and falling, is on its way out.
+/// A density this far below every scale of the model, as a logarithm, and falling, is on its way out.
 const DYING: f64 = 16.0;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -47,103 +41,11 @@ pub enum Trap {
     },
 }
 
-/// One coordinate passing a level, upwards or downwards. For a map, every generation counts.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Section {
-    pub coordinate: usize,
-    pub level: f64,
-    pub is_rising: bool,
-}
-
-impl Section {
-    pub fn is_crossed(&self, before: &[f64], after: &[f64]) -> bool {
-        let [before, after] = [before, after].map(|point| point[self.coordinate] >= self.level);
-        before != after && after == self.is_rising
-    }
-
-    /// The time and the point of the crossing within the last step, which began at `since`.
-    pub fn locate(&self, run: &mut dyn Trajectory, since: f64, before: &[f64], after: &[f64]) -> (f64, Vec<f64>) {
-        let (now, mut point) = (run.time(), after.to_vec());
-        let ends = [(since, before), (now, after)]
-            .map(|(time, point)| (time, (point[self.coordinate] - self.level).clamp(-1e6, 1e6)));
-        let time = bracketed(ends[0], ends[1], 1e-11 * (now - since), |time| {
-            run.sample(time, Scale::Logarithm, &mut point);
-            Some((point[self.coordinate] - self.level).clamp(-1e6, 1e6))
-        });
-        let time = time.unwrap_or(now);
-        run.sample(time, Scale::Logarithm, &mut point);
-        // A level that is passed in a jump is passed at the end of the step.
-        if (point[self.coordinate] - self.level).abs() > 1e-6 * (ends[1].1 - ends[0].1).abs() {
-            (now, after.to_vec())
-        } else {
-            (time, point)
-        }
-    }
-}
-
-/// What has been seen of a trajectory.
-pub struct Watch {
-    /// The densities at which it began.
-    pub start: Vec<f64>,
-    pub time: f64,
-    pub point: Vec<f64>,
-    /// The point one step earlier.
-    before: Vec<f64>,
-    /// The time, step and point since which nothing that lives has moved.
-    anchor: (f64, usize, Vec<f64>),
-    /// The range in each stretch of the run, each twice as long as the last. The last is still growing.
-    pub stretches: Vec<[Vec<f64>; 2]>,
-    /// How far each coordinate has risen and fallen in the present stretch.
-    travel: Vec<[f64; 2]>,
-    pub section: Option<Section>,
-    pub crossings: Vec<Crossing>,
-    /// The range since the last crossing.
-    round: [Vec<f64>; 2],
-    /// The number of crossings at which to try next to close the orbit, and to tell what else it is.
-    pub next_closing: usize,
-    pub next_verdict: usize,
-    pub tolerance: f64,
-    streaks: Vec<usize>,
-}
-
-pub struct Crossing {
-    pub time: f64,
-    pub point: Vec<f64>,
-    /// With delays, a point does not tell a state; the pace of the crossing helps.
-    pub pace: f64,
-    /// The range of the round that it ends.
-    pub range: [Vec<f64>; 2],
-}
-
-impl Crossing {
-    /// The greatest of all coordinates in its round.
-    pub fn peak(&self) -> f64 {
-        self.range[1].iter().copied().fold(f64::MIN, f64::max)
-    }
-}
-
 impl Survey<'_> {
     pub(super) fn follow(&mut self, start: &[f64], purpose: Purpose) -> Attractor {
         let system = &self.explorer.system;
         let tolerance = if purpose == Purpose::Fate || !self.explorer.is_ordinary() { 1e-9 } else { 1e-6 };
-        let point = self.model().to_logarithms(start);
-        let mut watch = Watch {
-            start: start.to_vec(),
-            time: 0.0,
-            before: point.clone(),
-            anchor: (0.0, 0, point.clone()),
-            stretches: vec![[point.clone(), point.clone()]],
-            travel: vec![[0.0; 2]; start.len()],
-            section: None,
-            crossings: Vec::new(),
-            round: [point.clone(), point.clone()],
-            next_closing: 3,
-            next_verdict: if self.model().is_map() { 1500 } else { 100 },
-            streaks: Vec::new(),
-
-            tolerance,
-            point,
-        };
+        let mut watch = Watch::new(start, self.model().to_logarithms(start), tolerance, self.model().is_map());
         let options = Options::searching(tolerance);
         let outcome = system
             .trajectory(&self.parameters, start, options)
@@ -158,7 +60,7 @@ impl Survey<'_> {
     fn watch(&mut self, run: &mut dyn Trajectory, watch: &mut Watch, purpose: Purpose) -> Result<Attractor, Failure> {
         let (is_map, size) = (self.explorer.model().is_map(), watch.point.len());
         let most = if self.effort == Effort::Quick { 20_000 } else { 100_000 };
-        let (mut before, mut first_step) = (watch.point.clone(), f64::INFINITY);
+        let mut first_step = f64::INFINITY;
         let (mut meter, mut allowance) = (Meter::new(&self.explorer.system, run), most.min(self.steps_left));
         for steps in 1usize.. {
             if allowance == 0 {
@@ -166,22 +68,15 @@ impl Survey<'_> {
             }
             let since = run.time();
             run.advance(if since > 0.0 { 2.0 * since } else { 1e9 })?;
-            before.copy_from_slice(&watch.point);
-            watch.before.copy_from_slice(&before);
+            watch.before.copy_from_slice(&watch.point);
             watch.time = run.time();
             run.sample(watch.time, Scale::Logarithm, &mut watch.point);
             first_step = first_step.min(watch.time);
             let cost = meter.last_step(run, &watch.point);
             (allowance, self.steps_left) = (allowance.saturating_sub(cost), self.steps_left.saturating_sub(cost));
             if let Some(state) = (0..size).find(|&state| self.has_escaped(state, watch.point[state])) {
-                let escape = self.escape(watch, state);
-                let is_first_surge =
-                    self.model().states[state].is_species && !escape.is_swinging && watch.crossings.len() < 2;
-                if is_first_surge && self.has_peaked(run, watch.point.clone(), state) {
-                    return Ok(self.attractor(Kind::Undecided, watch, &self.dying(watch)));
-                }
-                return Ok(escape);
-            } else if let Some(attractor) = self.caught(run, (since, &before), watch) {
+                return Ok(self.after_surge(run, watch, state));
+            } else if let Some(attractor) = self.caught(run, since, watch) {
                 return Ok(self.attractors[attractor].clone());
             } else if run.log().stopped {
                 let end = [watch.point.clone(), watch.point.clone()];
@@ -189,14 +84,14 @@ impl Survey<'_> {
             } else if watch.time > 1e30 * first_step {
                 break;
             }
-            watch.record(&before);
+            watch.record();
             if let Some(rest) = self.has_settled(watch, steps, purpose) {
                 return Ok(rest);
             }
             let crossing = match watch.section {
                 _ if is_map => Some((watch.time, watch.point.clone())),
-                Some(section) if section.is_crossed(&before, &watch.point) => {
-                    Some(section.locate(run, since, &before, &watch.point))
+                Some(section) if section.is_crossed(&watch.before, &watch.point) => {
+                    Some(section.locate(run, since, &watch.before, &watch.point))
                 }
                 _ => None,
             };
@@ -225,53 +120,6 @@ impl Survey<'_> {
         Ok(self.last_guess(watch))
     }
 
-    pub(super) fn has_escaped(&self, state: usize, value: f64) -> bool {
-        let [low, high] = [self.scales[0][state], self.scales[1][state]];
-        if self.explorer.model().states[state].is_species {
-            value > high + ESCAPED
-        } else {
-            value.abs() > ESCAPED.exp() * low.abs().max(high.abs())
-        }
-    }
-
-    /// Runs on from `point`, to see whether a species that seems to escape stays below a peak, and so may only have
-    /// overshot. Growth by fits and starts keeps passing its peaks.
-    fn has_peaked(&mut self, run: &mut dyn Trajectory, mut point: Vec<f64>, state: usize) -> bool {
-        let (mut meter, mut spent) = (Meter::new(&self.explorer.system, run), 0);
-        let (mut peak, mut spent_at_peak) = (point[state], 0);
-        while spent < spent_at_peak + PROBATION {
-            if spent_at_peak > PROBATION || run.log().stopped {
-                return false;
-            }
-            match run.advance(2.0 * run.time()) {
-                Err(Failure { cause: Cause::Unbounded { .. }, .. }) => return false,
-                Err(_) => break,
-                Ok(()) => run.sample(run.time(), Scale::Logarithm, &mut point),
-            }
-            let cost = meter.last_step(run, &point);
-            (spent, self.steps_left) = (spent + cost, self.steps_left.saturating_sub(cost));
-            if point[state] > peak {
-                (peak, spent_at_peak) = (point[state], spent);
-            }
-        }
-        point[state] < peak - CLEAR_FALL
-    }
-
-    fn escape(&self, watch: &Watch, first: usize) -> Attractor {
-        let is_far = |state: usize| state == first || self.has_escaped(state, watch.point[state] + 0.8 * ESCAPED);
-        // Another species that is coming back from a deep trough faster than the first grows will overtake it.
-        let (before, gain) = (&watch.before, |state: usize| watch.point[state] - watch.before[state]);
-        let was_low = |state: usize| watch.stretches.iter().any(|[low, _]| low[state] < self.scales[0][state] - 6.0);
-        let is_swinging = (0..before.len()).any(|state| {
-            state != first && self.model().states[state].is_species && was_low(state) && gain(state) > gain(first)
-        });
-        Attractor {
-            is_swinging,
-            present: (0..watch.point.len()).map(is_far).collect(),
-            ..Attractor::new(Kind::Unbounded, [watch.point.clone(), watch.point.clone()])
-        }
-    }
-
     pub(super) fn is_rare(&self, state: usize, value: f64) -> bool {
         self.explorer.model().states[state].is_species && value < self.scales[0][state] - DYING
     }
@@ -294,8 +142,8 @@ impl Survey<'_> {
         })
     }
 
-    fn caught(&self, run: &mut dyn Trajectory, (since, before): (f64, &[f64]), watch: &mut Watch) -> Option<usize> {
-        let is_map = self.explorer.model().is_map();
+    fn caught(&self, run: &mut dyn Trajectory, since: f64, watch: &mut Watch) -> Option<usize> {
+        let (is_map, before) = (self.explorer.model().is_map(), &watch.before);
         watch.streaks.resize(self.traps.len(), 0);
         self.traps.iter().zip(&mut watch.streaks).find_map(|(trap, streak)| match trap {
             Trap::Ball { centre, attractor } => self.is_in_ball(centre, before, &watch.point).then_some(*attractor),
@@ -361,41 +209,4 @@ fn pace(run: &mut dyn Trajectory, since: f64, time: f64, section: Section, size:
         point[section.coordinate]
     });
     ((after - before) / (later - earlier)).abs().max(1e-300).ln()
-}
-
-impl Watch {
-    fn record(&mut self, before: &[f64]) {
-        let [low, high] = self.stretches.last_mut().expect("there is always a stretch");
-        for (state, &value) in self.point.iter().enumerate() {
-            (low[state], high[state]) = (low[state].min(value), high[state].max(value));
-            let [least, most] = &mut self.round;
-            (least[state], most[state]) = (least[state].min(value), most[state].max(value));
-            if value.is_finite() && before[state].is_finite() {
-                self.travel[state][usize::from(value > before[state])] += (value - before[state]).abs();
-            }
-        }
-    }
-
-    /// Keeps the section if the last stretch crossed it, and else puts one through the coordinate that swings most.
-    fn begin_stretch(&mut self, dying: &[bool]) {
-        let [low, high] = &self.stretches[self.stretches.len() - 1];
-        let is_useful = |Section { coordinate, level, .. }: Section| {
-            let margin =
-                if self.crossings.len() < 8 { 0.05 * (high[coordinate] - low[coordinate]).min(4.0) } else { 0.0 };
-            !dying[coordinate] && low[coordinate] + margin < level && level < high[coordinate] - margin
-        };
-        if !self.section.is_some_and(is_useful) {
-            let swing = |state: usize| self.travel[state][0].min(self.travel[state][1]);
-            let widest = (0..low.len())
-                .filter(|&state| !dying[state] && swing(state) > 0.0)
-                .max_by(|&a, &b| swing(a).total_cmp(&swing(b)));
-            // In a deep trough, a level near the top is crossed on every round, and a lower one may not be.
-            let level = |state: usize| high[state] - (0.5 * (high[state] - low[state])).min(3.0);
-            self.section = widest.map(|coordinate| Section { coordinate, level: level(coordinate), is_rising: true });
-            self.crossings.clear();
-            self.next_closing = 3;
-        }
-        self.travel.fill([0.0; 2]);
-        self.stretches.push([self.point.clone(), self.point.clone()]);
-    }
 }

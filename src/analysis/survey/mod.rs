@@ -6,6 +6,7 @@
 
 mod attraction;
 mod close;
+mod escape;
 mod explorer;
 mod follow;
 mod meter;
@@ -13,6 +14,7 @@ mod plane;
 mod recognise;
 mod starts;
 mod unstable;
+mod watch;
 
 use num_complex::Complex64;
 

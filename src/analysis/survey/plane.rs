@@ -1,9 +1,10 @@
 //! Cycles in a plane. Each surrounds an equilibrium that is not a saddle, so it crosses a ray from there, and is a
 //! point that one turn around brings back to itself. The return map along the ray shows them all, nested ones too.
 
-use super::follow::{Section, Trap};
+use super::follow::Trap;
 use super::meter::Meter;
 use super::starts::Level;
+use super::watch::Section;
 use super::{Attractor, Effort, Kind, Landmark, Survey};
 use crate::analysis::newton::bracketed;
 use crate::analysis::periodic::Cycle;

@@ -1,6 +1,7 @@
 //! Tells what a trajectory has come to: rest, a cycle, a loop between saddles, chaos or a torus.
 
-use super::follow::{Crossing, Purpose, Section, Trap, Watch};
+use super::follow::{Purpose, Trap};
+use super::watch::{Crossing, Section, Watch};
 use super::{Attractor, Effort, Kind, Survey};
 use crate::analysis::equilibria::{same_state, search};
 use crate::analysis::lyapunov;
@@ -162,10 +163,16 @@ impl Survey<'_> {
         self.tell_chaos(watch, &dying)
     }
 
+    /// The species that have been rare all through this many of the last rounds.
+    fn rare_throughout(&self, crossings: &[Crossing], rounds: usize) -> Vec<bool> {
+        let last = &crossings[crossings.len().saturating_sub(rounds)..];
+        let is_rare = |state: usize| last.iter().all(|round| self.is_rare(state, round.range[1][state]));
+        (0..self.model().dimension()).map(is_rare).collect()
+    }
+
     /// Without the species that have had no turn in the last rounds.
     fn loop_between_saddles(&self, watch: &Watch) -> Attractor {
-        let [_, peaks] = bounds(watch.crossings.iter().rev().take(2).flat_map(|round| &round.range));
-        let absent: Vec<_> = (0..peaks.len()).map(|state| self.is_rare(state, peaks[state])).collect();
+        let absent = self.rare_throughout(&watch.crossings, 2);
         let range = bounds(watch.stretches.iter().rev().take(3).flatten());
         Attractor::new(Kind::Heteroclinic, range.map(|side| without(&side, &absent)))
     }
@@ -174,10 +181,9 @@ impl Survey<'_> {
     /// than they were half the run ago.
     fn dying_over_rounds(&self, watch: &Watch) -> Vec<bool> {
         let (crossings, count) = (&watch.crossings, watch.crossings.len());
-        let mut dying = self.dying(watch);
+        let (mut dying, rare) = (self.dying(watch), self.rare_throughout(crossings, count / 4 + 1));
         for (state, dying) in dying.iter_mut().enumerate() {
-            *dying &= crossings[count - 1].point[state] <= crossings[count / 2 - 1].point[state]
-                && crossings[count - count / 4 - 1..].iter().all(|round| self.is_rare(state, round.range[1][state]));
+            *dying &= crossings[count - 1].point[state] <= crossings[count / 2 - 1].point[state] && rare[state];
         }
         dying
     }
@@ -201,8 +207,7 @@ impl Survey<'_> {
     fn tell_chaos(&mut self, watch: &Watch, dying: &[bool]) -> Result<Option<Attractor>, Failure> {
         let (crossings, model) = (&watch.crossings[watch.crossings.len() / 3..], self.explorer.model());
         // While a species climbs from a trough, the rounds may be the solver's noise, and the exponent is that climb.
-        let [_, peaks] = bounds(crossings.iter().rev().take(8).flat_map(|round| &round.range));
-        let is_waiting = (0..dying.len()).any(|state| !dying[state] && self.is_rare(state, peaks[state]));
+        let is_waiting = self.rare_throughout(crossings, 8).iter().zip(dying).any(|(&rare, &dying)| rare && !dying);
         if !is_recurrent(watch, dying) || (is_waiting && !model.is_map()) {
             return Ok(None);
         }
