@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::native::{Backend, Doubles, Native};
-use super::scalar::execute;
+use super::scalar::{execute, interpret};
 use super::tape::{Op, Slot, Tape};
 
 /// What threads share.
@@ -64,16 +64,10 @@ impl<T: Doubles> Frame<T> {
 
     #[inline(always)]
     pub fn run(&mut self) {
-        match &self.step.native {
-            Some(native) => native.run(&self.step.tape, &self.inputs, &mut self.slots, &mut self.outputs),
-            None => self.interpret(),
+        let Fused { tape, varying, native, .. } = &*self.step;
+        match native {
+            Some(native) => native.run(tape, &self.inputs, &mut self.slots, &mut self.outputs),
+            None => interpret(tape, varying, &self.inputs, &mut self.slots, &mut self.outputs),
         }
-    }
-
-    #[cold]
-    fn interpret(&mut self) {
-        let Fused { tape, varying, .. } = &*self.step;
-        execute(tape, varying, &self.inputs, &mut self.slots);
-        self.outputs.iter_mut().zip(&tape.outputs).for_each(|(output, &slot)| *output = self.slots[slot]);
     }
 }

@@ -5,7 +5,7 @@ use std::sync::{Arc, OnceLock};
 
 use super::native::{Backend, Native};
 use super::rows::Row;
-use super::scalar::execute;
+use super::scalar::{execute, interpret};
 use super::tape::{Slot, Tape};
 use crate::symbolic::Expr;
 
@@ -93,9 +93,7 @@ impl Kernel {
     }
 
     fn interpret(&mut self, inputs: &[f64], outputs: &mut [f64]) {
-        let Program { tape, varying, .. } = &*self.program;
-        execute(tape, varying, inputs, &mut self.slots);
-        outputs.iter_mut().zip(&tape.outputs).for_each(|(output, &slot)| *output = self.slots[slot]);
+        interpret(&self.program.tape, &self.program.varying, inputs, &mut self.slots, outputs);
         self.calls += 1;
         if self.calls == CALLS_TO_PAY {
             self.program.compile();

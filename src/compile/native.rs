@@ -83,7 +83,7 @@ impl<T: Doubles> Native<T> {
         assert!(inputs.len() >= self.lengths[0] && slots.len() >= self.lengths[1] && outputs.len() >= self.lengths[2]);
         for (calls, entry) in &self.pieces {
             if !calls.is_empty() {
-                interpret(tape, calls, inputs, slots);
+                make_calls(tape, calls, inputs, slots);
             }
             let mut lane = 0;
             while lane < T::LANES {
@@ -98,7 +98,7 @@ impl<T: Doubles> Native<T> {
 }
 
 #[inline(never)]
-fn interpret<T: Doubles>(tape: &Tape, calls: &[Slot], inputs: &[T], slots: &mut [T]) {
+fn make_calls<T: Doubles>(tape: &Tape, calls: &[Slot], inputs: &[T], slots: &mut [T]) {
     for &slot in calls {
         slots[slot] = apply(&tape.ops[slot], inputs, |&operand| {
             let Address { array, index } = Address::of(tape, operand);

@@ -112,6 +112,12 @@ pub fn execute<T: Scalar>(tape: &Tape, schedule: &[Slot], given: &[T], slots: &m
     }
 }
 
+/// Does what the machine code for `schedule` would.
+pub fn interpret<T: Scalar>(tape: &Tape, schedule: &[Slot], inputs: &[T], slots: &mut [T], outputs: &mut [T]) {
+    execute(tape, schedule, inputs, slots);
+    outputs.iter_mut().zip(&tape.outputs).for_each(|(output, &slot)| *output = slots[slot].clone());
+}
+
 /// The value of one operation, whose operands `at` looks up.
 #[inline(always)]
 pub fn apply<T: Scalar>(op: &Op, given: &[T], at: impl Fn(&Slot) -> T) -> T {

@@ -1,7 +1,7 @@
 //! Many runs of one small smooth model side by side, each lane with its own Taylor steps.
 //!
-//! A run that needs any care (a stiff stretch, a deep crash, a species near running out, a kink, an undefined value) is given
-//! up here, to be made alone. What happens in a lane never depends on its neighbours.
+//! A run that needs any care (a stiff stretch, a deep crash, a species near running out, a kink, an undefined value)
+//! is given up here, to be made alone. What happens in a lane never depends on its neighbours.
 
 use super::System;
 use super::method::TAYLOR_MAX_COST;
@@ -42,13 +42,11 @@ impl System {
         let (mut runs, mut waiting) = (Runs::new(self, until, tolerance), cases.iter().enumerate());
         let mut vacant = mask(|_| true);
         loop {
-            if vacant != 0 {
-                lanes(vacant).for_each(|lane| runs.admit(lane, waiting.next()));
-                if runs.cases.iter().all(Option::is_none) {
-                    return finals;
-                }
-                runs.step.set_parameters(&runs.parameters);
+            lanes(vacant).for_each(|lane| runs.admit(lane, waiting.next()));
+            if runs.cases.iter().all(Option::is_none) {
+                return finals;
             }
+            runs.step.set_parameters(&runs.parameters);
             let (ended, unsound) = with_wide_vectors(
                 #[inline(always)]
                 || runs.advance_to_a_vacancy(),
@@ -102,7 +100,7 @@ impl<'a> Runs<'a> {
         let [taken, lowest, smoothness] = [Outcome::Size, Outcome::Lowest, Outcome::Smoothness]
             .map(|which| &self.step.outputs[size + which as usize].0);
         let needs_care = |lane: usize| !((lowest[lane] >= 0.0) & (smoothness[lane] >= 0.0));
-        let mut unsound = if any(needs_care) { mask(needs_care) } else { 0 };
+        let mut unsound = mask(needs_care);
         for (state, about) in self.system.model.states.iter().enumerate() {
             let next = &self.step.outputs[state].0;
             let lowest = if about.is_species { DEEPEST } else { -1e300 };
@@ -119,7 +117,7 @@ impl<'a> Runs<'a> {
             (time.0[lane], unit.0[lane], left.0[lane]) = (time.0[lane] + taken, *taken, left.0[lane] - taken);
         }
         let has_ended = |lane: usize| left.0[lane] <= 1e-15 * taken[lane];
-        let ended = if any(has_ended) { mask(has_ended) } else { 0 };
+        let ended = mask(has_ended);
         if self.round == self.next_review {
             let steps = |lane: usize| self.cases[lane].map_or(0, |(_, first)| self.round - first);
             let is_due = |lane: usize| steps(lane) > 0 && steps(lane).is_multiple_of(STEPS_BETWEEN_REVIEWS);
@@ -137,9 +135,10 @@ fn any(holds: impl Fn(usize) -> bool) -> bool {
     (0..LANES).fold(false, |any, lane| any | holds(lane))
 }
 
+/// Mostly it holds in no lane, which is quicker to find than the bits are.
 #[inline(always)]
 fn mask(holds: impl Fn(usize) -> bool) -> u64 {
-    (0..LANES).fold(0, |bits, lane| bits | u64::from(holds(lane)) << lane)
+    if any(&holds) { (0..LANES).fold(0, |bits, lane| bits | u64::from(holds(lane)) << lane) } else { 0 }
 }
 
 fn lanes(mask: u64) -> impl Iterator<Item = usize> {

@@ -68,13 +68,11 @@ impl Series {
                     limits.push((argument, Limit::Exponent))
                 }
                 Op::Divide([_, below]) if is_steep[below] => limits.push((below, Limit::NearZero)),
-                Op::Power([_, exponent]) => {
+                Op::Power([_, exponent]) if tape.varies[exponent] => {
                     let logarithm = self.source.call(Function::Ln, &[argument]);
-                    limits.push(match tape.varies[exponent] {
-                        true => (self.source.push(Op::Multiply([exponent, logarithm])), Limit::Exponent),
-                        false => (argument, Limit::Base(exponent)),
-                    });
+                    limits.push((self.source.push(Op::Multiply([exponent, logarithm])), Limit::Exponent));
                 }
+                Op::Power([_, exponent]) => limits.push((argument, Limit::Base(exponent))),
                 _ => {}
             }
             // A linear function of one state is as smooth as that state, and meets 0 in plain view.
