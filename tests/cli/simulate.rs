@@ -113,6 +113,22 @@ fn a_taylor_step_does_not_pass_over_a_sharp_turn() {
     }
 }
 
+/// An attempt takes 12 evaluations by Runge-Kutta, 9 by the stiff method and none by a series. Reviews of the method
+/// and dense output may add a tenth.
+#[test]
+fn a_run_makes_few_evaluations_beyond_those_of_its_steps() {
+    for (command, model) in [("--at 1e4 --method rk", CYCLE), ("--at 1e5", CYCLE), ("--at 200 --rtol 1e-6", RELAXATION)]
+    {
+        let stats = ppm(&format!("simulate {command} --stats"), model).succeeds().err;
+        let figure = |label: &str| -> u64 {
+            stats.lines().find_map(|line| line.strip_prefix(label)).unwrap().trim().parse().unwrap()
+        };
+        let steps = 12 * count(&stats, "steps by Runge-Kutta") + 9 * count(&stats, "steps by stiff");
+        let most = (steps + 12 * figure("rejected steps:")) * 11 / 10;
+        assert!((steps..most).contains(&figure("evaluations:")), "{stats}");
+    }
+}
+
 #[test]
 fn a_stiff_run_changes_method_by_itself() {
     let stats = ppm("simulate --at 200 --rtol 1e-6 --stats", RELAXATION).succeeds().err;
