@@ -97,8 +97,11 @@ impl Ring<'_> {
         {
             return Ok(None);
         }
-        self.budget
-            .spend(poly.terms.len() * (1 + divisor.terms.len() / 2) * self.weight(poly))?;
+        self.budget.spend(
+            poly.terms.len()
+                * (1 + divisor.terms.len() / 2)
+                * self.weight_in_division(poly, divisor),
+        )?;
         Ok(poly.exact_with_budget(
             divisor,
             DIVISION_WORK_PER_TERM * poly.terms.len() + DIVISION_WORK,

@@ -367,15 +367,17 @@ impl<'a> Ring<'a> {
 
     /// The cost of an operation on one term, which grows with its digits and with the number of variables.
     pub(super) fn weight(&self, poly: &Poly) -> usize {
-        let digits = poly
-            .terms
-            .iter()
-            .map(|(_, coefficient)| bits(coefficient))
-            .max()
-            .unwrap_or(0) as usize;
+        let digits = most_bits(poly);
         1 + digits / BITS_PER_UNIT
             + (digits / BITS_PER_SQUARED_UNIT).pow(2)
             + self.atoms.len() / EXPONENTS_PER_UNIT
+    }
+
+    /// The same in a division. One that fails gathers the divisor's digits at each degree, and so has half of all on average.
+    pub(super) fn weight_in_division(&self, poly: &Poly, divisor: &Poly) -> usize {
+        let degrees = poly.total_degree().saturating_sub(divisor.total_degree());
+        let gathered = most_bits(divisor) * degrees as usize / 2;
+        self.weight(poly) + (gathered / BITS_PER_SQUARED_UNIT).pow(2)
     }
 
     /// The coefficients of a polynomial as one in `variable`, from the constant term up.
@@ -465,6 +467,11 @@ impl<'a> Ring<'a> {
             fraction = fraction.times(&self.split_monomial(&rest));
         }
     }
+}
+
+fn most_bits(poly: &Poly) -> usize {
+    let each = poly.terms.iter().map(|(_, coefficient)| bits(coefficient));
+    each.max().unwrap_or(0) as usize
 }
 
 /// With `(-a - b)*(-c - d)` made `(a + b)*(c + d)`.
