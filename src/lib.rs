@@ -40,6 +40,7 @@ mod symbolic;
 mod syntax;
 mod threads;
 mod vectors;
+mod work;
 
 pub use cancel::CancelToken;
 pub use public::{Error, ErrorKind, Model, Place};

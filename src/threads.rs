@@ -1,13 +1,16 @@
 //! Threads and their stacks. Results come back in order, so that none depends on how many threads there are.
 
 use std::cell::Cell;
-use std::sync::LazyLock;
+use std::iter::Enumerate;
+use std::slice::ChunksMut;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
+use std::sync::{LazyLock, Mutex};
 use std::time::{Duration, Instant};
 
 use rayon::prelude::*;
 
 use crate::cancel::CancelToken;
+use crate::work;
 
 /// Formulas are walked by recursion, which at the limit on nesting needs more stack than some systems give a thread.
 const STACK: usize = 64 << 20;
@@ -92,62 +95,111 @@ impl Workers {
             .map_or(1, rayon::ThreadPool::current_num_threads)
     }
 
-    /// The work is cancelled with the caller's.
-    pub fn map<A: Sync, B: Send>(&self, items: &[A], work: impl Fn(&A) -> B + Sync) -> Vec<B> {
-        let work = |item: &A| {
+    /// The jobs are cancelled with the caller's, and each is allowed an equal share of the work that it has left.
+    pub fn map<A: Sync, B: Send>(&self, items: &[A], job: impl Fn(&A) -> B + Sync) -> Vec<B> {
+        let share = work::left() / items.len() as f64;
+        let job = |item: &A| {
             let was_mapping = IS_MAPPING.replace(true);
-            let result = work(item);
+            let result = work::apart(share, || job(item));
             IS_MAPPING.set(was_mapping);
             result
         };
-        let Some(pool) = &self.pool else {
-            return items.iter().map(work).collect();
+        let results: Vec<_> = match &self.pool {
+            None => items.iter().map(job).collect(),
+            Some(pool) => {
+                let token = CancelToken::current();
+                let each = items.par_iter().with_max_len(1);
+                pool.install(|| each.map(|item| token.govern(|| job(item))).collect())
+            }
         };
-        let token = CancelToken::current();
-        pool.install(|| {
-            items
-                .par_iter()
-                .with_max_len(1)
-                .map(|item| token.govern(|| work(item)))
-                .collect()
-        })
+        work::charge(results.iter().map(|(_, done)| done).sum());
+        results.into_iter().map(|(result, _)| result).collect()
     }
 }
 
-/// Shares out a job of microseconds. `fill` is given a part and the place where that starts. Waking a thread would
-/// take as long as the job, so the caller takes a part too, and neither it nor a helper sleeps at once.
-pub fn fill_in_parts<T: Send>(places: &mut [T], fill: impl Fn(&mut [T], usize) + Sync) {
+#[derive(Clone, Copy)]
+pub enum Order {
+    Forwards,
+    Backwards,
+}
+
+impl Order {
+    pub fn reversed(self) -> Self {
+        match self {
+            Order::Forwards => Order::Backwards,
+            Order::Backwards => Order::Forwards,
+        }
+    }
+
+    #[inline(always)]
+    pub fn next<I: DoubleEndedIterator>(self, items: &mut I) -> Option<I::Item> {
+        match self {
+            Order::Forwards => items.next(),
+            Order::Backwards => items.next_back(),
+        }
+    }
+}
+
+/// One thread's blocks. It has a cache line to itself.
+#[repr(align(128))]
+struct Part<'a, T>(Mutex<Enumerate<ChunksMut<'a, T>>>);
+
+/// Shares out a job of microseconds, in blocks of `length`. `fill` is given one and the place where that starts.
+///
+/// Each thread has the same part in every call, which stays in its cache. It goes through that in `order`, and then
+/// helps with the others from their far ends. Waking a thread would take as long as the job, so the caller takes a part
+/// too, and neither it nor a helper sleeps at once.
+pub fn fill_in_parts<T: Send>(
+    places: &mut [T],
+    length: usize,
+    order: Order,
+    fill: impl Fn(&mut [T], usize) + Sync,
+) {
     static HELPERS: LazyLock<Option<rayon::ThreadPool>> =
         LazyLock::new(|| pool(cores().min(MOST_PARTS) - 1));
     let may_share = !IS_MAPPING.get() && !WAS_FORKED.load(Ordering::Relaxed);
     let Some(helpers) = may_share.then(|| HELPERS.as_ref()).flatten() else {
         return fill(places, 0);
     };
-    let length = places.len().div_ceil(helpers.current_num_threads() + 1);
-    let (own, others) = places.split_at_mut(length);
-    let (fill, unfinished) = (&fill, &AtomicUsize::new(others.len().div_ceil(length)));
+    let share = length
+        * places
+            .len()
+            .div_ceil(length * (helpers.current_num_threads() + 1));
+    let parts: Vec<_> = (places.chunks_mut(share))
+        .map(|part| Part(Mutex::new(part.chunks_mut(length).enumerate())))
+        .collect();
+    let take = |part: usize, order: Order| order.next(&mut *parts[part].0.lock().ok()?);
+    let unfinished = AtomicUsize::new(parts.len());
+    let go_through = &|own: usize| {
+        for part in (own..parts.len()).chain(0..own) {
+            let order = if part == own { order } else { order.reversed() };
+            while let Some((block, places)) = take(part, order) {
+                fill(places, part * share + block * length);
+            }
+        }
+        unfinished.fetch_sub(1, Ordering::Relaxed);
+    };
     helpers.in_place_scope(|scope| {
-        for (part, places) in others.chunks_mut(length).enumerate() {
+        for own in 1..parts.len() {
             scope.spawn(move |_| {
-                fill(places, (part + 1) * length);
+                go_through(own);
                 if !IS_AWAKE.get() {
                     rayon::spawn(stay_awake);
                 }
-                unfinished.fetch_sub(1, Ordering::Relaxed);
             });
         }
-        fill(own, 0);
+        go_through(0);
         comes_soon(|| unfinished.load(Ordering::Relaxed) == 0);
     });
 }
 
-/// The same for a few items, each of which is about as much work.
+/// The same for a few items.
 pub fn map_in_parts<A: Sync, B: Send>(items: &[A], work: impl Fn(&A) -> B + Sync) -> Vec<B> {
     if items.len() < 2 {
         return items.iter().map(work).collect();
     }
     let mut results: Vec<_> = items.iter().map(|_| None).collect();
-    fill_in_parts(&mut results, |results, first| {
+    fill_in_parts(&mut results, 1, Order::Forwards, |results, first| {
         for (result, item) in results.iter_mut().zip(&items[first..]) {
             *result = Some(work(item));
         }
@@ -189,4 +241,31 @@ fn cores() -> usize {
 fn pool(threads: usize) -> Option<rayon::ThreadPool> {
     let builder = rayon::ThreadPoolBuilder::new().num_threads(threads);
     (threads > 0).then(|| builder.stack_size(STACK / 4).build().ok())?
+}
+
+#[test]
+fn jobs_share_and_are_charged_alike_on_any_threads() {
+    for count in [1, 3] {
+        let spend = |amount: &f64| {
+            work::charge(*amount);
+            work::left()
+        };
+        let job = || Workers::new(count).map(&[1.0, 50.0, 4.0], spend);
+        assert_eq!(work::within(90.0, job), (vec![29.0, -20.0, 26.0], 55.0));
+    }
+}
+
+#[test]
+fn every_place_is_filled_once_in_either_order() {
+    for (size, order) in [
+        (1, Order::Forwards),
+        (103, Order::Forwards),
+        (103, Order::Backwards),
+    ] {
+        let mut places = vec![0; size];
+        fill_in_parts(&mut places, 4, order, |block, first| {
+            (block.iter_mut().zip(first + 1..)).for_each(|(place, number)| *place += number)
+        });
+        assert!(places.into_iter().eq(1..=size));
+    }
 }

@@ -5,10 +5,10 @@ use std::fs;
 use std::path::Path;
 
 /// Each may use only those before it.
-const LAYERS: [&str; 20] = [
-    "cancel", "threads", "vectors", "syntax", "data", "symbolic", "compile", "numeric", "model",
-    "exchange", "solve", "algebra", "dynamics", "fit", "results", "report", "api", "command",
-    "page", "program",
+const LAYERS: [&str; 21] = [
+    "cancel", "work", "threads", "vectors", "syntax", "data", "symbolic", "compile", "numeric",
+    "model", "exchange", "solve", "algebra", "dynamics", "fit", "results", "report", "api",
+    "command", "page", "program",
 ];
 /// Earlier layers that a layer does without.
 const UNKNOWN_TO: [(&str, &[&str]); 7] = [

@@ -10,6 +10,7 @@ use crate::model::Model;
 use crate::numeric::matrix::Matrix;
 use crate::symbolic::algebra::{Budget, tidy_derivative};
 use crate::symbolic::{self, Expr, Traits};
+use crate::work;
 
 /// The derivatives of a larger model are left as they come.
 const MAX_TIDIED_STATES: usize = 12;
@@ -17,6 +18,9 @@ const MAX_TIDIED_STATES: usize = 12;
 const TIDYING_BUDGET: usize = 100_000;
 /// A density too small for a double would look absent, so none is taken to be below the exponential of this.
 const LOWEST_LOGARITHM: f64 = -300.0;
+/// The work of an evaluation besides its tape, and how many times as much one in wide arithmetic takes.
+const EVALUATION_OVERHEAD: f64 = 30.0;
+const WIDE_COST: f64 = 24.0;
 
 /// How the constants appear in a formula.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -38,6 +42,8 @@ pub struct Dynamics {
     pub program: Arc<Program>,
     pattern: Vec<(usize, usize)>,
     is_smooth_inside: OnceLock<bool>,
+    /// The work of one evaluation.
+    cost: f64,
 }
 
 impl Dynamics {
@@ -80,6 +86,7 @@ impl Dynamics {
         Self {
             per_capita: per_head.iter().map(Option::is_some).collect(),
             varied: varied.to_vec(),
+            cost: EVALUATION_OVERHEAD + program.tape.cost_with_calls() as f64,
             residuals,
             outputs,
             program,
@@ -274,6 +281,7 @@ impl Evaluator<'_> {
     }
 
     fn run(&mut self) {
+        work::charge(self.dynamics.cost);
         self.kernel.run(&self.state, &mut self.outputs);
         self.is_singular = !self.outputs.iter().all(|output| output.is_finite());
         if self.is_singular {
@@ -312,6 +320,7 @@ impl Evaluator<'_> {
     }
 
     fn wide_outputs(&self, state: &[Wide]) -> Vec<Wide> {
+        work::charge(WIDE_COST * self.dynamics.cost);
         self.dynamics.program.tape.evaluate(
             state,
             &self

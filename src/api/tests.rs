@@ -159,3 +159,24 @@ fn a_sweep_tells_its_progress_and_stops_when_cancelled() {
     });
     assert!(matches!(outcome, Err(Fault::Unfinished(_))) && taken < 80);
 }
+
+#[test]
+fn a_diagram_that_runs_out_of_work_says_so() {
+    let vary = vec![Vary {
+        name: "r".into(),
+        range: Range::linear(2.5, 4.0),
+        count: None,
+    }];
+    let model = prepared("species x = 0.3 \n param r = 3 \n next x = r*x*(1 - x)");
+    let notes = |allowed: f64| {
+        let request = Bifurcate { vary: vary.clone() };
+        let (diagram, _) = crate::work::within(allowed, || model.ask(&request, &mut quiet()));
+        diagram.unwrap().report().result.notes.join(" ")
+    };
+    assert!(!notes(f64::INFINITY).contains("on work"));
+    let notes = notes(1e5);
+    assert!(
+        notes.contains("the rest are not followed") && notes.contains("outcomes may be missing"),
+        "{notes}"
+    );
+}

@@ -9,7 +9,7 @@ use super::rows::{BAND, Row, sum_band};
 use super::scalar::{execute, interpret};
 use super::tape::{Slot, SlotKind, Tape};
 use crate::symbolic::Expr;
-use crate::threads::fill_in_parts;
+use crate::threads::{Order, fill_in_parts};
 use crate::vectors::with_wide_vectors;
 
 /// Compiling an operation costs about as much as interpreting it this many times.
@@ -18,6 +18,8 @@ const CALLS_TO_PAY: usize = 1500;
 const QUICK_TO_COMPILE: usize = 2000;
 /// So many weights outgrow one core's cache, and are summed on several.
 const WEIGHTS_TO_SHARE: usize = 400_000;
+/// They are handed out in blocks that take a microsecond or two.
+const ROWS_IN_BLOCK: usize = 5 * BAND;
 
 /// What threads share.
 pub struct Program {
@@ -40,7 +42,7 @@ pub struct Kernel {
     weights: Vec<Vec<f64>>,
     sums: Vec<f64>,
     /// The rows are summed up and down in turn, so that each pass starts with those that are still in the cache.
-    goes_up: bool,
+    order: Order,
 }
 
 impl Program {
@@ -88,7 +90,7 @@ impl Program {
             slots: vec![0.0; self.tape.ops.len()],
             weights: vec![],
             sums: vec![0.0; self.rows.len()],
-            goes_up: false,
+            order: Order::Forwards,
         };
         kernel.set_parameters(parameters);
         kernel
@@ -134,18 +136,14 @@ impl Kernel {
 
     #[inline(never)]
     fn sum_rows(&mut self, inputs: &[f64]) {
-        self.goes_up ^= true;
-        let (rows, weights, goes_up) = (&self.program.rows, &self.weights, self.goes_up);
+        self.order = self.order.reversed();
+        let (rows, weights, order) = (&self.program.rows, &self.weights, self.order);
         let fill = |sums: &mut [f64], first: usize| {
             with_wide_vectors(
                 #[inline(always)]
                 || {
                     let mut bands = sums.chunks_mut(BAND).enumerate();
-                    while let Some((band, sums)) = if goes_up {
-                        bands.next_back()
-                    } else {
-                        bands.next()
-                    } {
+                    while let Some((band, sums)) = order.next(&mut bands) {
                         let top = first + band * BAND;
                         sum_band(&rows[top..], &weights[top..], inputs, sums);
                     }
@@ -155,7 +153,7 @@ impl Kernel {
         if self.program.weight_count < WEIGHTS_TO_SHARE {
             fill(&mut self.sums, 0);
         } else {
-            fill_in_parts(&mut self.sums, fill);
+            fill_in_parts(&mut self.sums, ROWS_IN_BLOCK, order, fill);
         }
         for (row, &sum) in rows.iter().zip(&self.sums) {
             self.slots[row.target] = sum;

@@ -169,6 +169,22 @@ impl Tape {
             .map(|&slot| self.ops[slot].operands().len().div_ceil(2))
             .sum()
     }
+
+    /// The same with what its calls of `exp` and the like take.
+    pub fn cost_with_calls(&self) -> usize {
+        use Function::{Atan, Cos, Exp, Ln, Log10, Sin, Tan, Tanh};
+        let cost = |slot: Slot| match self.ops[slot] {
+            Op::Call(Exp | Ln | Log10, _) | Op::ExpMinusOne(_) | Op::LnOnePlus(_) => 6,
+            Op::Call(Sin | Cos | Tan | Tanh | Atan, _) | Op::Power(_) => 12,
+            _ => 0,
+        };
+        self.cost()
+            + self
+                .schedule(SlotKind::Varying)
+                .into_iter()
+                .map(cost)
+                .sum::<usize>()
+    }
 }
 
 /// Appends operations, and gives one that is already there its old slot.

@@ -227,7 +227,7 @@ fn profile(
     wishes: &Wishes,
 ) -> Option<Vec<Option<[End; 2]>>> {
     let unknowns = predictor.unknowns;
-    let likelihood = || Likelihood::new(predictor, exact.noise, Portion::All, Accuracy::PROFILE);
+    let likelihood = Likelihood::new(predictor, exact.noise, Portion::All, Accuracy::PROFILE);
     let moving = (0..unknowns.all.len()).filter(|&unknown| !unknowns.is_held(unknown));
     let sides: Vec<_> = moving
         .flat_map(|unknown| [-1.0, 1.0].map(|direction| Side { unknown, direction }))
@@ -235,7 +235,7 @@ fn profile(
     for _ in 0..MOST_RESTARTS {
         let done = std::sync::atomic::AtomicUsize::new(0);
         let walks = wishes.workers.map(&sides, |side| {
-            let walk = side.walk(&likelihood(), optima);
+            let walk = side.find(&likelihood, optima);
             (wishes.progress)(
                 done.fetch_add(1, std::sync::atomic::Ordering::Relaxed) + 1,
                 sides.len(),

@@ -1,7 +1,5 @@
 //! The cost of a position: of all the data, or of a part or an easier form of them on the way there.
 
-use std::sync::atomic::Ordering;
-
 use super::noise::{Comparison, Noise};
 use super::predict::{Pin, Predictor, Schedule};
 use super::problem::{Experiment, Observation, Problem};
@@ -150,12 +148,9 @@ impl<'a> Likelihood<'a> {
         self.options
     }
 
-    /// Whether its runs have together taken as long as `count` of the longest that are allowed.
-    pub fn has_spent(&self, count: u64) -> bool {
-        let effort = |schedule: &Schedule| schedule.effort.load(Ordering::Relaxed);
-        self.schedules
-            .iter()
-            .any(|schedule| effort(schedule) > count * self.options.budget)
+    /// Of a gradient from the longest runs that are allowed.
+    pub fn most_work(&self) -> f64 {
+        self.options.budget as f64 * self.predictor.step_work()
     }
 
     /// Whether a column is matched as closely as runs can tell.
@@ -245,7 +240,9 @@ impl<'a> Likelihood<'a> {
         }
     }
 
+    /// `None` where a run fails, and once the caller's allowance of work is spent.
     pub fn quadratic(&self, position: &[f64]) -> Option<Quadratic> {
+        (!crate::work::is_spent()).then_some(())?;
         let each = self
             .schedules
             .iter()

@@ -1,6 +1,5 @@
 //! What the model predicts for some observations, and how that changes with each free name.
 
-use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, OnceLock};
 
 use super::problem::{Observation, Problem};
@@ -10,20 +9,13 @@ use crate::compile::Program;
 use crate::dynamics::sweep;
 use crate::model::Model;
 use crate::numeric::matrix::Matrix;
-use crate::solve::{Cause, Failure, Method, Notice, Options, Scale, Stats, System, Trajectory};
+use crate::solve::{Cause, Failure, Notice, Options, Scale, System, Trajectory};
 use crate::symbolic::{self, Expr, Function};
 
 /// The floor of a derivative's error, over its state's typical size. A gradient needs fewer digits than a value.
 const DERIVATIVE_FLOOR: f64 = 30.0;
 /// The same for a state that starts at 0, whose first steps would otherwise be countless.
 const EMPTY_FLOOR: f64 = 1e-12;
-
-/// A Taylor step costs about as much as so many evaluations of the rates.
-const TAYLOR_STEP_WORK: u64 = 8;
-const PIECE_WORK: u64 = 20;
-/// The same for an evaluation that looks into the past, and for one in wide arithmetic.
-const DELAYED_WORK: u64 = 3;
-const WIDE_WORK: u64 = 16;
 
 pub struct Predictor<'a> {
     pub problem: &'a Problem,
@@ -42,7 +34,6 @@ struct Instrument {
     formulas: Arc<Program>,
     /// Their places, if every formula is a state.
     states: Option<Vec<usize>>,
-    work: AtomicU64,
 }
 
 /// Some points of one experiment, and how a run goes through them.
@@ -52,8 +43,6 @@ pub struct Schedule {
     /// At which the states are needed.
     times: Vec<f64>,
     pins: Vec<Pin>,
-    /// Of all its runs so far, in steps.
-    pub effort: AtomicU64,
 }
 
 /// A time at which some states are set to what was observed, once they have been read.
@@ -84,7 +73,6 @@ impl Instrument {
         Self {
             system: System::for_many_runs(model, floors),
             recalled,
-            work: AtomicU64::new(0),
             states: formulas
                 .iter()
                 .map(|formula| symbols.iter().position(|state| state == formula))
@@ -101,34 +89,12 @@ impl Instrument {
         options: Options,
         own: usize,
     ) -> Result<Samples, Failure> {
-        let size = self.system.dimension();
         let mut run = self.system.trajectory(
             parameters,
             &sweep::start(&self.system, parameters)?,
             options,
         )?;
-        let samples = self.follow(&mut *run, schedule, own);
-        let Stats {
-            steps,
-            evaluations,
-            wide_evaluations,
-            searches,
-            other_steps,
-            pieces,
-            ..
-        } = run.log().stats;
-        let has_past = run.past().is_some();
-        let work = evaluations * if has_past { DELAYED_WORK } else { 1 }
-            + WIDE_WORK * wide_evaluations
-            + searches
-            + other_steps
-            + PIECE_WORK * pieces
-            + TAYLOR_STEP_WORK * steps[Method::Taylor as usize];
-        self.work.fetch_add(work * size as u64, Ordering::Relaxed);
-        schedule
-            .effort
-            .fetch_add(run.log().stats.effort(), Ordering::Relaxed);
-        samples
+        self.follow(&mut *run, schedule, own)
     }
 
     fn follow(
@@ -274,13 +240,10 @@ impl<'a> Predictor<'a> {
         self.extended.get_or_init(build).as_ref()
     }
 
-    /// Of all its runs so far, in evaluations of one state's rate.
-    pub fn work(&self) -> u64 {
-        [&self.plain]
-            .into_iter()
-            .chain(self.extended.get().into_iter().flatten())
-            .map(|own| own.work.load(Ordering::Relaxed))
-            .sum()
+    /// Of one ordinary step of each experiment, with the derivatives by its unknowns.
+    pub fn step_work(&self) -> f64 {
+        let copies = self.unknowns.places.iter().map(|places| 1 + places.len());
+        copies.sum::<usize>() as f64 * self.plain.system.step_work()
     }
 
     #[cfg(test)]
@@ -312,7 +275,6 @@ impl<'a> Predictor<'a> {
             points,
             times,
             pins,
-            effort: AtomicU64::new(0),
         }
     }
 

@@ -7,6 +7,7 @@ use super::likelihood::Likelihood;
 use crate::cancel;
 use crate::numeric::descent::Quadratic;
 use crate::numeric::matrix::moved;
+use crate::work;
 
 /// The root of twice the rise in cost, at the end of a 95% interval. It is nearly linear in the unknown.
 pub const END_HEIGHT: f64 = 1.959_963_984_540_054;
@@ -23,7 +24,7 @@ const MOST_STEP: f64 = 2.0;
 const LEAST_STEP: f64 = 1e-4;
 const MOST_POINTS: usize = 120;
 /// A walk is given up once it has cost as much as this many runs of the greatest length.
-const MOST_LONG_RUNS: u64 = 30;
+const MOST_LONG_RUNS: f64 = 30.0;
 /// The logarithm of a million. A profile that is still low so far away has no end.
 const FAR: f64 = 13.815_510_557_964_274;
 /// A fit that is better by this much is another optimum, and not the error of this one.
@@ -65,8 +66,13 @@ pub struct Side {
 }
 
 impl Side {
-    /// `likelihood` is its own, and `optima` are those known, the best first. The interval holds all that are within the cut-off.
-    pub fn walk(self, likelihood: &Likelihood, optima: &[Quadratic]) -> Result<End, Better> {
+    /// `optima` are those known, the best first. The interval holds all that are within the cut-off.
+    pub fn find(self, likelihood: &Likelihood, optima: &[Quadratic]) -> Result<End, Better> {
+        let allowed = MOST_LONG_RUNS * likelihood.most_work();
+        work::within(allowed, || self.walk(likelihood, optima)).0
+    }
+
+    fn walk(self, likelihood: &Likelihood, optima: &[Quadratic]) -> Result<End, Better> {
         let Self { unknown, direction } = self;
         let unknowns = likelihood.predictor.unknowns;
         let least = optima[0].cost;
@@ -85,9 +91,7 @@ impl Side {
         let mut trace = vec![[inside.position[unknown], inside.cost - least]];
         let mut allowed = FIRST_STEP;
         let mut verdict = (Ending::Lost, None);
-        for _ in (0..MOST_POINTS)
-            .take_while(|_| !cancel::requested() && !likelihood.has_spent(MOST_LONG_RUNS))
-        {
+        for _ in (0..MOST_POINTS).take_while(|_| !cancel::requested()) {
             if out(&inside) >= farthest {
                 verdict.0 = if limit.is_some() {
                     Ending::Limit
@@ -126,6 +130,8 @@ impl Side {
             }
             match found {
                 Some(point) if point.cost < least - BETTER => return Err(Better(point)),
+                // A descent that was cut short would end the interval too soon.
+                _ if work::is_spent() => break,
                 Some(point) if height(&point) < END_HEIGHT + NEAR_END => {
                     trace.push([target, point.cost - least]);
                     let secant = (height(&point) - height(&inside)) / step;

@@ -15,12 +15,13 @@ use super::unknowns::Warp;
 use crate::cancel;
 use crate::numeric::descent::Quadratic;
 use crate::threads::Workers;
+use crate::work;
 
 const DRAWS: usize = 128;
 const STARTS_IN_ROUND: usize = 12;
 const MOST_ROUNDS: usize = 16;
-/// No round begins that would go beyond so much work, which takes some seconds. The unit is that of [`Predictor::work`].
-const MOST_WORK: u64 = 200_000_000;
+/// No round begins that would go beyond so much work.
+const MOST_WORK: f64 = 3.0 * work::SECOND;
 /// An instant is tried in so many gaps between observations, and followed down from the best few.
 const GAPS_TRIED: usize = 200;
 const GAPS_FOLLOWED: usize = 3;
@@ -99,13 +100,13 @@ impl<'a> Search<'a> {
 
     /// `known` holds further starts, which go straight down.
     pub fn run(&self, noise: Noise, known: Vec<Vec<f64>>) -> Arrivals {
-        let (routes, work_before) = (self.routes(), self.predictor.work());
+        let (routes, work_before) = (self.routes(), work::done());
         let mut arrivals = Arrivals {
             ends: Vec::new(),
             starts: 0,
         };
         let mut known = Some([known, vec![self.predictor.unknowns.written()]].concat());
-        let (mut last_round, mut last_patience) = (0u64, 1);
+        let (mut last_round, mut last_patience) = (0.0, 1);
         for round in 0..MOST_ROUNDS {
             // Stiff or fast models need more steps, and show it by failing.
             let patience = if 2 * arrivals.ends.len() < arrivals.starts {
@@ -113,12 +114,9 @@ impl<'a> Search<'a> {
             } else {
                 1 + round as u64 / 2
             };
-            let spent = self.predictor.work() - work_before;
+            let spent = work::done() - work_before;
             // A more patient round may cost as much more.
-            if round > 0
-                && spent.saturating_add(last_round.saturating_mul(patience) / last_patience)
-                    > MOST_WORK
-            {
+            if spent + last_round * patience as f64 / last_patience as f64 > MOST_WORK {
                 break;
             }
             let patient = |accuracy: Accuracy| Accuracy {
@@ -166,7 +164,7 @@ impl<'a> Search<'a> {
                                 .all(|column| whole.misfit(&agreement, column) < DOUBTFUL_MISFIT)
                         })
             };
-            last_round = self.predictor.work() - work_before - spent;
+            last_round = work::done() - work_before - spent;
             last_patience = patience;
             if cancel::requested() || (arrivals.at_best() >= ENOUGH_ARRIVALS && is_trusted()) {
                 break;

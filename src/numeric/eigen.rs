@@ -6,6 +6,7 @@ use num_complex::Complex64;
 
 use super::matrix::{Matrix, dot, largest};
 use super::square;
+use crate::work;
 
 /// As a share of the matrix's size. A sound QR iteration leaves a few roundings, and one that failed far more.
 const RESIDUAL: f64 = 1e-9;
@@ -56,8 +57,14 @@ pub fn of_block(matrix: &Matrix) -> Vec<Complex64> {
     }
 }
 
+/// The work of finding the eigenvalues of a matrix with so many rows, as it was measured.
+pub const fn cost(rows: usize) -> f64 {
+    (rows * rows * (rows + 200)) as f64
+}
+
 /// faer does not say when its QR iteration has failed to converge, so what it gives is checked.
 fn by_qr(matrix: &Matrix) -> Option<Vec<Complex64>> {
+    work::charge(cost(matrix.rows));
     let norm = Some(largest(&matrix.entries)).filter(|norm| norm.is_finite())?;
     // In units of a power of two nothing overflows, and no rounding changes.
     let unit = if norm.is_normal() {

@@ -80,10 +80,7 @@ pub fn report(model: &Model, diagram: &Diagram) -> Report<results::Diagram> {
             .collect(),
     );
     if !diagram.changes.is_empty() {
-        document.heading(
-            "Other changes of outcome",
-            "by bisection; no special point explains them",
-        );
+        document.heading("Other changes of outcome", "no special point explains them");
         let place = |&[from, to]: &[f64; 2]| writer.place(&[(from + to) / 2.0], words::DIGITS);
         let mut places: Vec<_> = diagram.changes.iter().map(place).collect();
         places.dedup();
@@ -224,7 +221,7 @@ impl Writer<'_> {
             End::Stalled => {
                 "no further step converged, as at a kink or where the equations are singular".into()
             }
-            End::Budget => "its budget of steps ran out".into(),
+            End::Budget => "its budget of work ran out".into(),
         }
     }
 
@@ -261,7 +258,8 @@ impl Writer<'_> {
             Omission::Faces => "There are too many combinations of species to search; only branches that connect to full coexistence are followed.",
             Omission::LongerCycles => "There are more curves than the limit on work allows, and those of the longest cycles are not followed. Narrower ranges show more.",
             Omission::CurvesOfReturns => "With delays or seasons, cycles are followed along one constant only.",
-            Omission::Branches => "There are more branches than the limit, and the rest are not followed.",
+            Omission::Branches => "There are more branches than the limits on their number and on work allow, and the rest are not followed. A narrower range shows more.",
+            Omission::Surveys => "The limit on work was reached before every stretch had been surveyed, so outcomes may be missing.",
         });
         let unsought = (self.diagram.axes.len() == 2).then_some(
             "Curves were sought from nine slices in each direction, so a small one between them may be missing.",

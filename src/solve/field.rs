@@ -10,6 +10,7 @@ use crate::model::value_with;
 use crate::numeric::matrix::Matrix;
 use crate::symbolic::{Expr, Traits};
 use crate::vectors::with_wide_vectors;
+use crate::work;
 
 /// Densities below this are not trusted to doubles, whose products would underflow.
 pub const DEEP: f64 = 1e-100;
@@ -17,6 +18,9 @@ pub const DEEP: f64 = 1e-100;
 const FAR_ABOVE_DEEP: f64 = 1e40 * DEEP;
 /// A rate has a limit at an absent species if two approaches to it agree to this share.
 const LIMIT_AGREEMENT: f64 = 1e-9;
+/// The work that a past adds for each present or delayed value; and that of evaluating the guards or their speeds.
+const READING_WORK: f64 = 6.0;
+const GUARDS_WORK: f64 = 70.0;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Coordinate {
@@ -140,6 +144,9 @@ impl<'a> Field<'a> {
         }
         self.inputs[point.len()] = time;
         let first = self.inputs.len() - self.delays.len();
+        if self.past.is_some() {
+            work::charge(READING_WORK * (point.len() + self.delays.len()) as f64);
+        }
         if let Some(moving) = &mut self.moving {
             moving.measure(&self.inputs, time, &mut self.delays);
         }
@@ -185,11 +192,13 @@ impl<'a> Field<'a> {
 
     /// The guards and the events' arguments, at the inputs last loaded.
     pub fn guards(&mut self) -> Vec<f64> {
+        work::charge(GUARDS_WORK);
         self.guards.evaluate(&self.inputs)
     }
 
     /// How fast each guard changes, at the inputs last loaded, with the given switches in the given modes.
     pub fn speeds(&mut self, modes: &[(usize, f64)]) -> Vec<f64> {
+        work::charge(GUARDS_WORK);
         self.with_modes(modes, |field| {
             field
                 .speeds
@@ -393,6 +402,7 @@ impl<'a> Field<'a> {
     /// The rates in wide arithmetic, as limits where a species is absent. NaN where there is no limit.
     fn limiting_rates(&mut self, point: &[f64], rates: &mut [f64]) {
         self.wide_evaluations += 1;
+        work::charge(self.system.step_work());
         let near = self.wide_rates(point, Wide::TINY);
         let has_absent = (0..point.len()).any(|state| self.is_absent(state, point));
         let nearer = if has_absent {

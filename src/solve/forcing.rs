@@ -21,6 +21,7 @@ const ABSOLUTE_MARGIN: f64 = 1e-300;
 const INNER_PLACES: [f64; 2] = [1.0 / 3.0, 0.6];
 /// How many spans of one step are bounded in the search for a pulse.
 const MAX_SPANS: usize = 200;
+const SPAN_WORK: f64 = 300.0;
 
 /// The parts of a model's rates that depend on time alone.
 pub struct Forced {
@@ -127,6 +128,7 @@ impl<'a> Forcing<'a> {
                 break;
             };
             self.spans += 1;
+            crate::work::charge(SPAN_WORK);
             if self
                 .bounds
                 .run(&[span])

@@ -198,6 +198,7 @@ impl Trajectory for Iteration<'_> {
         let time = self.time() + 1.0;
         self.log.stats.other_steps += 1;
         self.log.stats.evaluations += 1;
+        crate::work::charge(self.system.step_work());
         if cancel::requested() {
             Err(Cause::Interrupted)
         } else {

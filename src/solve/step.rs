@@ -95,11 +95,14 @@ impl Step {
 
     pub fn reading(&self, state: usize, time: f64) -> Reading {
         let position = (time - self.start) / self.unit;
+        // Delays spend much of their time here, and an iterator from the back would take a division to start.
+        let (mut value, mut higher) = (0.0, self.coefficients.len() + state);
+        while higher >= state + self.logarithmic.len() {
+            higher -= self.logarithmic.len();
+            value = value * position + self.coefficients[higher];
+        }
         Reading {
-            value: self
-                .polynomial(state)
-                .rev()
-                .fold(0.0, |sum, coefficient| sum * position + coefficient),
+            value,
             is_logarithm: self.logarithmic[state],
         }
     }

@@ -5,7 +5,7 @@ use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
 use rustc_hash::FxHashMap;
 
-use super::forcing::Forced;
+use super::forcing::{Forced, Forcing};
 use super::jacobian::Jacobian;
 use crate::compile::{Fused, Lanes, Program, Tape, series};
 use crate::model::{Event, Lags, Model, Trigger};
@@ -19,6 +19,9 @@ pub(super) const FLOOR: f64 = 1e-100;
 pub(super) const TAYLOR_MAX_COST: usize = 300;
 /// A renewal equation costs about this many times its formulas, which its integrals evaluate all over the past.
 const RENEWAL_COST_FACTOR: usize = 3000;
+/// A step costs this, and so many evaluations.
+const STEP_OVERHEAD: usize = 200;
+const STAGES: usize = 12;
 /// On a larger model a step's own overhead is small, and its code would outgrow the processor's cache.
 const MAX_FUSED_STATES: usize = 8;
 const MAX_FUSED_COST: usize = 100;
@@ -54,6 +57,7 @@ pub struct System {
     pub(super) floors: Option<Vec<f64>>,
     starts: Arc<Program>,
     cost: OnceLock<usize>,
+    step_work: OnceLock<f64>,
     is_regular: OnceLock<bool>,
     speeds: OnceLock<Arc<Program>>,
     jacobian: OnceLock<Jacobian>,
@@ -191,6 +195,7 @@ impl System {
             explicit_step: SharedStep::default(),
             stiff_step: SharedStep::default(),
             cost: OnceLock::new(),
+            step_work: OnceLock::new(),
             is_regular: OnceLock::new(),
             speeds: OnceLock::new(),
             jacobian: OnceLock::new(),
@@ -254,6 +259,22 @@ impl System {
             };
             self.rates.tape.cost() * factor
         })
+    }
+
+    /// Roughly the arithmetic in an ordinary step.
+    pub fn step_cost(&self) -> usize {
+        STEP_OVERHEAD + STAGES * self.cost()
+    }
+
+    /// What a step charges to the account of [`work`](crate::work): with its calls of functions, and without its integrals.
+    pub fn step_work(&self) -> f64 {
+        let tape = &self.rates.tape;
+        let work = || (STEP_OVERHEAD + STAGES * tape.cost_with_calls()) as f64;
+        *self.step_work.get_or_init(work)
+    }
+
+    pub(super) fn forcing_at(&self, parameters: &[f64]) -> Option<Forcing<'_>> {
+        Some(Forcing::new(self.forcing.as_ref()?, parameters))
     }
 
     pub(super) fn starts_by_taylor(&self) -> bool {

@@ -42,6 +42,7 @@ impl Expr {
 
 impl Function {
     /// An undefined argument gives an undefined result, except in the branch that an `if` does not take.
+    #[inline(always)]
     pub fn approximate(self, arguments: &[f64]) -> f64 {
         let truth = |holds: bool| f64::from(u8::from(holds));
         match (self, arguments) {

@@ -338,6 +338,44 @@ fn descriptions(diagram: &Value) -> String {
         .collect()
 }
 
+/// At rest x = p. So y rests at 0 up to p = 1.3, and at 1 or -1 beyond, and no branch joins those.
+#[test]
+fn a_branch_ends_where_a_rate_jumps() {
+    let model = "species x = 1; variable y = 0.1; param p = 1; x' = p - x; y' = (if x > 1.3 then 1 else -1)*y - y^3";
+    let report = ppm("bifurcate --vary p=1..2", model).succeeds().out;
+    let want =
+        "p from 1 to 1.3: stable persistence\np from 1.3 to 2: stable persistence in 2 ways\n";
+    assert!(report.starts_with(want), "{report}");
+}
+
+#[test]
+fn stability_that_is_lost_at_a_switch_is_located() {
+    let model =
+        "variable x = 1, y = 0; param p = 1; x' = p - x; y' = (if x > 1.3 then 1 else -1)*y";
+    let diagram = json("bifurcate --vary p=1..2", model);
+    assert_near(number(&diagram["intervals"][0]["to"]), 1.3, 1e-7);
+    assert_near(number(&diagram["changes"][0]["from"]), 1.3, 1e-7);
+}
+
+#[test]
+fn a_kink_at_the_end_of_the_range_parts_no_stretch() {
+    let model = "species N = 5; param h = 0.1; N' = N*(1 - N/10) - min(h, 2*N)";
+    let diagram = json("bifurcate --vary h=0..4", model);
+    assert_near(number(&diagram["intervals"][0]["to"]), 2.5, 1e-7);
+}
+
+/// Chaos lasts until the peak of the map is sent to 0.
+#[test]
+fn chaos_is_found_between_its_doublings_and_its_collapse() {
+    let model =
+        "species x = 0.3; param r = 1; next x = max(0, x*exp(r*(1 - x)) - 0.3*max(0, x - 0.8))";
+    let diagram = json("bifurcate --vary r=0.5..3", model);
+    let intervals = list(&diagram["intervals"]);
+    let is_chaos = |interval: &&Value| interval["description"].to_string().contains("chaos");
+    let last = intervals.iter().rfind(is_chaos).expect("chaos");
+    assert_near(number(&last["to"]), 2.45175, 1e-3);
+}
+
 #[test]
 fn a_closed_branch_is_one_outcome_all_the_way_round() {
     // Iterating this map (Beddington, Free and Lawton 1975) gives period 5 from r = 2.125 to 2.235, and not at 2.11 or 2.245.

@@ -11,28 +11,31 @@ use crate::numeric::matrix::{Matrix, largest};
 use crate::numeric::newton::{Limits, newton};
 use crate::numeric::square;
 use crate::symbolic::{self, Expr, Function, SymbolKind, Traits};
+use crate::work;
 
 /// Of the sampled matrix, whose eigenvalues cost the cube of this.
 const MAX_SIZE: usize = 500;
-/// A rate with `sin` can have hundreds of equilibria. After the work of a few such matrices, the rest get smaller ones.
-const FINE_WORK: usize = 8 * MAX_SIZE.pow(3);
+/// A rate with `sin` can have hundreds of equilibria. After the work of a few such matrices, or whatever else the caller
+/// allows, the rest get smaller ones.
+pub const FINE_WORK: f64 = 8.0 * eigen::cost(MAX_SIZE);
 const COARSE_SIZE: usize = 100;
-/// With this many times more nodes wanted than allowed, only a slow root that grows can be found, and few nodes do that.
+/// Where far more nodes are wanted, so many are tried first. They show the slow roots that grow, which may be enough.
+const FIRST_NODES: usize = 48;
+/// With this many times more nodes wanted than allowed, no other roots can be found.
 const HOPELESS: usize = 2;
-const NODES_IF_HOPELESS: usize = 60;
 /// However many states there are.
 const FEWEST_NODES: usize = 4;
 /// The nodes wanted: so many, and more for each radian that a growing root can turn within the longest delay.
 const BASE_NODES: f64 = 14.0;
 const NODES_PER_RADIAN: f64 = 0.8;
 /// A renewal equation's roots have no such bound, so it gets a fixed number.
-const RENEWAL_NODES: f64 = 120.0;
+const RENEWAL_NODES: usize = 120;
 /// A guess that polishing moves by more than this share was an artefact of the sampling.
 const NEAR_GUESS: f64 = 1e-3;
 /// Polished roots that differ by less than this share are one.
 const SAME_ROOT: f64 = 1e-9;
 /// Roots that decay are sought only until there are this many in all.
-const ENOUGH_ROOTS: usize = 6;
+pub const ENOUGH_ROOTS: usize = 6;
 /// Keeps the barycentric formula from dividing by 0 where a delay falls on a node.
 const OFF_NODE: f64 = 1e-150;
 /// A root counts in units of its own size and, since it may be 0, this share of the slowest rate of the delays.
@@ -66,12 +69,10 @@ struct Link {
 
 pub struct Roots {
     pub values: Vec<Complex64>,
-    /// Whether the sampling was fine enough to show every root with a positive real part.
+    /// Whether the sampling was fine enough to show every root that grows, or all that were asked for.
     pub is_resolved: bool,
     /// Whether no delay acts on small departures, so that there are no other roots.
     pub is_finite: bool,
-    /// The sum of the cubes of the sampled matrices' sizes.
-    pub work: usize,
 }
 
 impl Linearisation {
@@ -126,28 +127,13 @@ impl Linearisation {
         all.filter(|link| link.slope != 0.0).collect()
     }
 
-    /// `earlier_work` went on other equilibria of the same list.
-    pub fn rightmost(&self, state: &[f64], parameters: &[f64], earlier_work: usize) -> Roots {
-        let most_unknowns = if earlier_work < FINE_WORK {
-            MAX_SIZE
-        } else {
-            COARSE_SIZE
-        };
-        let all: Vec<_> = (0..state.len()).collect();
-        self.roots(state, parameters, &all, most_unknowns)
-    }
-
-    /// For departures in the given states only.
-    pub fn rightmost_among(&self, state: &[f64], parameters: &[f64], among: &[usize]) -> Roots {
-        self.roots(state, parameters, among, MAX_SIZE)
-    }
-
-    fn roots(
+    /// For departures in the states `among`. Where more than `count` roots grow, only that many are sure to be given.
+    pub fn rightmost(
         &self,
         state: &[f64],
         parameters: &[f64],
         among: &[usize],
-        most_unknowns: usize,
+        count: usize,
     ) -> Roots {
         let links = self.links(state, parameters);
         let size = state.len();
@@ -155,7 +141,6 @@ impl Linearisation {
             values: Vec::new(),
             is_resolved: links.iter().all(|link| link.slope.is_finite()),
             is_finite: true,
-            work: 0,
         };
         for block in square::blocks(size, |row, column| {
             links
@@ -183,7 +168,7 @@ impl Linearisation {
                     .map(|&index| self.has_derivative[index])
                     .collect(),
             }
-            .add_roots(&mut roots, most_unknowns);
+            .add_roots(&mut roots, count);
         }
         eigen::sort(&mut roots.values);
         roots
@@ -219,51 +204,67 @@ struct DelayedBlock {
 }
 
 impl DelayedBlock {
-    fn add_roots(&self, roots: &mut Roots, most_unknowns: usize) {
+    fn add_roots(&self, roots: &mut Roots, count: usize) {
         let size = self.has_derivative.len();
-        let longest = self.links.iter().map(|link| link.delay).fold(0.0, f64::max);
-        let mut sizes = Matrix::zeros(size, size);
-        if longest == 0.0 && !self.has_derivative.contains(&false) {
-            self.links.iter().for_each(
-                |&Link {
-                     row, column, slope, ..
-                 }| sizes[(row, column)] += slope,
-            );
-            return roots.values.extend(eigen::of_block(&sizes));
-        } else if longest == 0.0 {
+        if self.longest() == 0.0 && !self.has_derivative.contains(&false) {
+            let mut slopes = Matrix::zeros(size, size);
+            for link in &self.links {
+                slopes[(link.row, link.column)] += link.slope;
+            }
+            return roots.values.extend(eigen::of_block(&slopes));
+        } else if self.longest() == 0.0 {
             return roots.is_resolved &= self.links.is_empty();
         }
-        // A root that grows is no further from 0 than the links can carry it. Decay on the diagonal only holds it back.
-        let carrying = self.links.iter().filter(
-            |&&Link {
-                 row,
-                 column,
-                 slope,
-                 delay,
-             }| row != column || delay > 0.0 || slope > 0.0,
-        );
-        carrying.for_each(
-            |&Link {
-                 row, column, slope, ..
-             }| sizes[(row, column)] += slope.abs(),
-        );
-        let reach = largest(
-            &eigen::balanced(sizes)
-                .iter()
-                .map(|row| row.iter().sum())
-                .collect::<Vec<_>>(),
-        );
-        let wanted = if self.has_derivative.contains(&false) {
-            RENEWAL_NODES
+        let most_unknowns = if work::is_spent() {
+            COARSE_SIZE
         } else {
-            BASE_NODES + NODES_PER_RADIAN * reach * longest
+            MAX_SIZE
         };
         let most = (most_unknowns / size).max(FEWEST_NODES);
-        let nodes = match wanted as usize {
-            wanted if wanted > HOPELESS * most => most.min(NODES_IF_HOPELESS),
-            wanted => wanted.min(most),
-        };
-        roots.work += (size * nodes).pow(3);
+        let mut wanted = self.nodes_wanted(0.0);
+        let mut nodes = most.min(if wanted > 2 * FIRST_NODES {
+            FIRST_NODES
+        } else {
+            wanted
+        });
+        let mut found = self.roots_at(nodes);
+        if let Some(last) = found.values.get(count - 1).filter(|last| last.re > 0.0) {
+            wanted = self.nodes_wanted(last.re);
+        }
+        if nodes < wanted.min(most) && wanted <= HOPELESS * most {
+            nodes = wanted.min(most);
+            found = self.roots_at(nodes);
+        }
+        roots.is_resolved &= found.is_resolved && nodes >= wanted;
+        roots.is_finite = false;
+        roots.values.extend(found.values);
+    }
+
+    fn longest(&self) -> f64 {
+        self.links.iter().map(|link| link.delay).fold(0.0, f64::max)
+    }
+
+    /// Enough to show every root that grows at `growth` or faster. Such a root is no further from 0 than the links can
+    /// carry it, a delayed one being the weaker for that growth. Decay on the diagonal only holds it back.
+    fn nodes_wanted(&self, growth: f64) -> usize {
+        if self.has_derivative.contains(&false) {
+            return RENEWAL_NODES;
+        }
+        let size = self.has_derivative.len();
+        let mut sizes = Matrix::zeros(size, size);
+        let carries =
+            |link: &&Link| link.row != link.column || link.delay > 0.0 || link.slope > 0.0;
+        for link in self.links.iter().filter(carries) {
+            sizes[(link.row, link.column)] += link.slope.abs() * (-growth * link.delay).exp();
+        }
+        let balanced = eigen::balanced(sizes);
+        let reaches: Vec<_> = balanced.iter().map(|row| row.iter().sum()).collect();
+        (BASE_NODES + NODES_PER_RADIAN * largest(&reaches) * self.longest()) as usize
+    }
+
+    /// Those that so many nodes show, from the right.
+    fn roots_at(&self, nodes: usize) -> Roots {
+        let (longest, mut is_resolved) = (self.longest(), true);
         let mut guesses = eigen::of_block(&self.sampled(nodes, longest));
         eigen::sort(&mut guesses);
         let mut found: Vec<Complex64> = Vec::new();
@@ -275,7 +276,7 @@ impl DelayedBlock {
                 is_near(root, guess, NEAR_GUESS)
                     && !found.iter().any(|&known| is_near(known, root, SAME_ROOT))
             });
-            roots.is_resolved &= root.is_some() || guess.re < 0.0 || !found.is_empty();
+            is_resolved &= root.is_some() || guess.re < 0.0 || !found.is_empty();
             found.extend(root.into_iter().flat_map(|root| {
                 [root, root.conj()]
                     .into_iter()
@@ -285,9 +286,11 @@ impl DelayedBlock {
                 break;
             }
         }
-        roots.is_resolved &= nodes == wanted as usize;
-        roots.is_finite = false;
-        roots.values.extend(found);
+        Roots {
+            values: found,
+            is_resolved,
+            is_finite: false,
+        }
     }
 
     /// The matrix that moves the past, held at Chebyshev points from now back to the longest delay, forward in time.

@@ -88,7 +88,7 @@ pub struct Classifier<'a> {
     /// Each is 0 where the rates have a jump or a kink.
     guards: Vec<Expr>,
     delays: Option<delay::Linearisation>,
-    work_on_delays: Cell<usize>,
+    work_on_delays: Cell<f64>,
 }
 
 /// For each switch that a state moves, an expression that is 0 where it changes.
@@ -126,7 +126,7 @@ impl<'a> Classifier<'a> {
             delays: model
                 .has(Traits::DELAY)
                 .then(|| delay::Linearisation::new(model)),
-            work_on_delays: Cell::new(0),
+            work_on_delays: Cell::new(0.0),
         }
     }
 
@@ -159,9 +159,12 @@ impl<'a> Classifier<'a> {
         let exact = std::cell::LazyCell::new(|| self.exact_jacobian(point));
         let spectrum = match &self.delays {
             Some(delays) => {
-                let earlier = self.work_on_delays.get();
-                let roots = delays.rightmost(&point.state, &model.values(), earlier);
-                self.work_on_delays.set(earlier + roots.work);
+                let all: Vec<_> = (0..model.dimension()).collect();
+                let (roots, done) =
+                    crate::work::within(delay::FINE_WORK - self.work_on_delays.get(), || {
+                        delays.rightmost(&point.state, &model.values(), &all, delay::ENOUGH_ROOTS)
+                    });
+                self.work_on_delays.update(|earlier| earlier + done);
                 Spectrum::with_delays(roots)
             }
             None => Spectrum::new(&bounds, &|| exact.clone(), model.is_map()),

@@ -4,11 +4,13 @@
 use super::family::{Seed, SeedKind};
 use super::pieces::StableStretch;
 use super::slice::Slice;
+use super::{Bifurcation, Omission, Special};
 use crate::algebra::reduction::Rhythm;
 use crate::cancel;
 use crate::dynamics::periodic::{Cycle, Parameter};
 use crate::dynamics::survey::{Attractor, Behaviour, Explorer, Landmark};
 use crate::threads::Workers;
+use crate::work;
 
 /// The first values, for a model with no room for chaos and for any other; and how many are added at a time.
 const FIRST_IN_PLANE: usize = 5;
@@ -147,6 +149,26 @@ impl Census {
             .collect()
     }
 
+    /// Just beyond each of `onsets` at which a stable branch ends with nothing known to take over. Chaos or a torus begins
+    /// there, and may collapse again before the next visit.
+    fn beyond(&self, onsets: &[f64], pieces: &[StableStretch]) -> Vec<f64> {
+        let ends = pieces.iter().flat_map(|piece| {
+            [(piece.from, -WINDOW), (piece.to, WINDOW)]
+                .map(|(end, outwards)| (piece, end, outwards))
+        });
+        let untried = ends.filter_map(|(piece, end, outwards)| {
+            let position = end + outwards / 2.0;
+            let takes_over =
+                |other: &StableStretch| other.present == piece.present && other.covers(position);
+            let [below, above] = self.around(end, end);
+            let next = if outwards > 0.0 { above } else { below }?;
+            let is_told = (next.position - end).abs() < WINDOW || next.swings(pieces);
+            (onsets.contains(&end) && !is_told && !pieces.iter().any(takes_over))
+                .then_some(position)
+        });
+        untried.collect()
+    }
+
     /// The value between two visits that would tell most.
     fn between(
         a: &Visit,
@@ -198,13 +220,17 @@ impl Census {
         next.map(|position| WantedVisit { position, worth })
     }
 
-    fn next_positions(&self, pieces: &[StableStretch], cuts: &[f64]) -> Vec<f64> {
+    fn next_positions(&self, pieces: &[StableStretch], onsets: &[f64]) -> Vec<f64> {
+        let cuts = &super::pieces::cuts(pieces);
         let spent = (self.work / MAX_WORK).max(self.visits.len() as f64 / MAX_VISITS as f64);
         let mut positions = if spent < MORE_FOR_UNSEEN {
             self.unseen(pieces, cuts)
         } else {
             Vec::new()
         };
+        if positions.is_empty() && spent < MORE_FOR_UNSEEN {
+            positions = self.beyond(onsets, pieces);
+        }
         if positions.is_empty() && spent < 1.0 {
             let pairs = self.visits.array_windows();
             let mut wanted: Vec<_> = pairs
@@ -257,7 +283,7 @@ impl Slice<'_> {
                 break;
             }
             for ((position, offers), findings) in plans.into_iter().zip(found) {
-                self.follow(&findings, position);
+                self.following(|slice| slice.follow(&findings, position));
                 census.work += findings.work;
                 let mut offered: Vec<_> = offers.iter().map(Class::of).collect();
                 let earlier = census
@@ -284,15 +310,30 @@ impl Slice<'_> {
                 .visits
                 .sort_by(|a, b| a.position.total_cmp(&b.position));
             pieces = self.stable_pieces(&census);
-            positions = census.next_positions(&pieces, &super::pieces::cuts(&pieces));
+            positions = census.next_positions(&pieces, &self.onsets());
             positions.extend(self.leads.drain(..).filter(|lead| {
                 (0.0..1.0).contains(lead) && census.work < MORE_FOR_UNSEEN * MAX_WORK
             }));
             if positions.is_empty() {
                 break;
+            } else if work::is_spent() {
+                self.diagram.omit(Omission::Surveys);
+                break;
             }
         }
         census
+    }
+
+    /// The positions of the special points beyond which swings can be too intricate to follow.
+    fn onsets(&self) -> Vec<f64> {
+        let is_onset = |point: &&Special| {
+            matches!(
+                point.kind,
+                Bifurcation::PeriodDoubling | Bifurcation::NeimarkSacker
+            )
+        };
+        let onsets = self.diagram.special.iter().filter(is_onset);
+        onsets.map(|point| point.positions[0]).collect()
     }
 
     /// One survey, for the branches that it shows.

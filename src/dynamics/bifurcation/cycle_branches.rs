@@ -127,7 +127,6 @@ impl<'a> Slice<'a> {
                 .then_some(Test::Turn),
         );
         let mut tracer = self.tracer(family, watched);
-        tracer.allowance = self.work_left;
         tracer.strongest = match (self.explorer.is_ordinary(), self.explorer.model().is_map()) {
             (false, _) => STRONGEST_BY_SHOOTING,
             (true, false) if is_backbone || self.explorer.is_planar() => f64::INFINITY,
@@ -156,7 +155,6 @@ impl<'a> Slice<'a> {
             },
             Some(birth.kind),
         );
-        self.work_left -= tracer.family.work();
         (tracer.samples.len() > 2 || end == End::Range).then(|| {
             self.add_cycle_branch(
                 tracer,
@@ -220,7 +218,7 @@ impl<'a> Slice<'a> {
             )?;
         }
         let branch = self.diagram.branches.get(branches)?;
-        let pieces = self.pieces_of(branch);
+        let pieces = self.pieces_of(std::slice::from_ref(branch));
         // Where it merges with a cycle of half its period, that one is stable on the other side, and for longer.
         for (end, sample) in branch
             .ends
@@ -233,7 +231,7 @@ impl<'a> Slice<'a> {
             );
         }
         let is_plane = self.explorer.is_planar_flow();
-        if !is_plane && pieces.iter().all(|[from, to]| to - from < WINDOW) {
+        if !is_plane && pieces.iter().all(|piece| piece.to - piece.from < WINDOW) {
             self.diagram.branches.truncate(branches);
             self.diagram.special.truncate(special);
             self.spent.retain(|place| *place < special);
@@ -290,7 +288,6 @@ impl<'a> Slice<'a> {
         let mut tracer = self.cycle_tracer(family, CycleBranchRole::Side);
         let start = tracer.settle(unknowns);
         let ends = start.map(|start| tracer.trace_both_ways(start));
-        self.work_left -= tracer.family.work();
         self.add_cycle_branch(tracer, present, ends?);
         Some(())
     }

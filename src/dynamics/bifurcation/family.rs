@@ -123,6 +123,11 @@ pub trait Family {
         f64::INFINITY
     }
 
+    /// Whether its equations switch, so that a curve can break off, or change its stability where no test is 0.
+    fn has_kinks(&self) -> bool {
+        false
+    }
+
     fn most_steps(&self) -> usize {
         MAX_STEPS
     }

@@ -54,6 +54,8 @@ const MAX_BOW: f64 = 0.07;
 /// What is allowed besides for the error of a sample, which is greater for a cycle.
 const CYCLE_SLACK: f64 = 2e-3;
 const REST_SLACK: f64 = 1e-5;
+/// The work of holding a sample against one step of a branch.
+const COMPARISON_WORK: f64 = 6.0;
 
 /// Evaluates `$work`, an `Option`, with the family of cycles that a seed belongs to and the seed's unknowns.
 macro_rules! with_cycles {
@@ -211,6 +213,7 @@ pub enum Omission {
     DeeperDoublings,
     Faces,
     Branches,
+    Surveys,
     LongerCycles,
     CurvesOfReturns,
     Interrupted,
@@ -412,6 +415,7 @@ impl Sample {
 
     /// Whether it lies on the short arc between two neighbours on a curve.
     fn lies_between(&self, before: &Sample, after: &Sample) -> bool {
+        crate::work::charge(COMPARISON_WORK);
         let (mut chord_squared, mut offset_squared, mut product) = (0.0, 0.0, 0.0);
         for (chord, offset) in after.way_from(before).zip(self.way_from(before)) {
             chord_squared += chord * chord;
@@ -436,11 +440,8 @@ impl Branch {
     }
 
     fn holds(&self, sample: &Sample) -> bool {
-        self.samples[0].period.is_some() == sample.period.is_some()
-            && self
-                .samples
-                .windows(2)
-                .any(|pair| sample.lies_between(&pair[0], &pair[1]))
+        let has_it = |[before, after]: &[Sample; 2]| sample.lies_between(before, after);
+        self.is_cycles() == sample.period.is_some() && self.samples.array_windows().any(has_it)
     }
 
     /// How much of the range its steps cover where they are not on `other`.

@@ -6,6 +6,7 @@ use num_complex::Complex64;
 
 use super::cycles::Cycles;
 use super::family::{CurvePoint, Seed, SeedKind};
+use super::pieces::StableStretch;
 use super::points::Orbits;
 use super::returns::Returns;
 use super::slice::Slice;
@@ -135,11 +136,7 @@ impl Slice<'_> {
             false => WORTH_DOUBLING,
         };
         let at = doubling.positions[self.moving()];
-        let mut pieces = self
-            .diagram
-            .branches
-            .iter()
-            .flat_map(|branch| self.pieces_of(branch));
+        let mut pieces = self.pieces_of(&self.diagram.branches).into_iter();
         let longest = if self.held.is_some() {
             super::curves::MAX_GENERATIONS
         } else {
@@ -164,7 +161,8 @@ impl Slice<'_> {
                     .is_some_and(|next| next.positions == doubling.seed.positions)
                 && (birth.positions[self.moving()] - at).abs() > least
         };
-        let was_stable = pieces.any(|[from, to]| (from == at || to == at) && to - from > least);
+        let was_stable = pieces
+            .any(|StableStretch { from, to, .. }| (from == at || to == at) && to - from > least);
         is_first || (is_short && (was_stable || self.diagram.branches.iter().any(goes_on)))
     }
 

@@ -1,7 +1,7 @@
 //! The families whose solutions are a single point: equilibria, and the periodic orbits of maps.
 
 use super::family::{CurvePoint, Family, Gap, Seed, SeedKind};
-use super::test_functions::{ANY_INVADER, BranchSpectrum, Test};
+use super::test_functions::{ANY_INVADER, BranchSpectrum, MOST_GROWING, Test};
 use super::{End, Sample, TINY, normal_form};
 use crate::algebra::equations::Evaluator;
 use crate::algebra::stability::margin;
@@ -11,6 +11,7 @@ use crate::numeric::affine::Affine;
 use crate::numeric::eigen::eigenvalues;
 use crate::numeric::matrix::{Matrix, distance, dot};
 use crate::numeric::square;
+use crate::symbolic::Traits;
 
 /// As shares of a state's small size: what is 0 to rounding; and what is lost, if the branch stalls there.
 const ZERO_DENSITY: f64 = 1e-12;
@@ -141,10 +142,11 @@ impl Family for Rests<'_> {
         let within = match delays {
             Some(delays) => {
                 delays
-                    .rightmost_among(
+                    .rightmost(
                         &self.evaluator.state,
                         &self.evaluator.parameters,
                         &self.free,
+                        MOST_GROWING + 1,
                     )
                     .values
             }
@@ -239,6 +241,10 @@ impl Family for Rests<'_> {
     fn snapshot(&self) {}
 
     fn restore(&mut self, (): ()) {}
+
+    fn has_kinks(&self) -> bool {
+        self.explorer.model().has(Traits::SWITCH)
+    }
 
     fn edges(&self) -> Vec<usize> {
         (0..self.free.len())
@@ -394,6 +400,10 @@ impl Family for Orbits<'_> {
 
     fn is_solved(&mut self, unknowns: &[f64]) -> bool {
         self.orbit.closes(unknowns)
+    }
+
+    fn has_kinks(&self) -> bool {
+        self.orbit.evaluator.dynamics.model.has(Traits::SWITCH)
     }
 
     fn reach(&self) -> f64 {

@@ -3,7 +3,7 @@
 use super::census::{Census, Class, RESOLUTION, Visit, WINDOW};
 use super::pieces::{LocalRegime, NARROWEST, StableStretch, cuts, in_order};
 use super::slice::Slice;
-use super::{Branch, End, Sample};
+use super::{Branch, Diagram, End, Sample};
 use crate::dynamics::survey::Behaviour;
 
 /// The error of a cycle's mesh can move the end of a stable piece this far from its special point.
@@ -24,14 +24,18 @@ struct Spell {
 }
 
 impl Slice<'_> {
-    pub(super) fn pieces_of(&self, branch: &Branch) -> Vec<[f64; 2]> {
-        self.pieces(branch)
-            .iter()
-            .map(|piece| [piece.from, piece.to])
-            .collect()
+    pub(super) fn pieces_of(&self, branches: &[Branch]) -> Vec<StableStretch> {
+        let special = self.diagram.special.iter();
+        let mut special: Vec<_> = special
+            .map(|point| point.positions[self.moving()])
+            .collect();
+        special.sort_by(f64::total_cmp);
+        let each = branches.iter().map(|branch| self.pieces(branch, &special));
+        each.flatten().collect()
     }
 
-    fn pieces(&self, branch: &Branch) -> Vec<StableStretch> {
+    /// `special` holds the positions of the special points, in order.
+    fn pieces(&self, branch: &Branch, special: &[f64]) -> Vec<StableStretch> {
         let axis = self.moving();
         let is_period_fixed = branch
             .samples
@@ -40,10 +44,9 @@ impl Slice<'_> {
         // A branch that stops a hair short of a special point stops there.
         let end = |sample: &Sample| {
             let at = sample.positions[axis];
-            let special = self.diagram.special.iter();
-            let near = special
-                .map(|special| special.positions[axis])
-                .filter(|near| (near - at).abs() < HAIR);
+            let (below, above) = special.split_at(special.partition_point(|&own| own < at));
+            let near = below.last().into_iter().chain(above.first()).copied();
+            let near = near.filter(|near| (near - at).abs() < HAIR);
             near.min_by(|a, b| (a - at).abs().total_cmp(&(b - at).abs()))
                 .filter(|_| 0.0 < at && at < 1.0)
                 .unwrap_or(at)
@@ -105,13 +108,8 @@ impl Slice<'_> {
 
     /// Those of all branches, but for windows in chaos that are too narrow to tell of.
     pub(super) fn stable_pieces(&self, census: &Census) -> Vec<StableStretch> {
-        let mut pieces: Vec<_> = self
-            .diagram
-            .branches
-            .iter()
-            .flat_map(|branch| self.pieces(branch))
-            .collect();
-        let is_minor = |piece: &StableStretch| {
+        let mut pieces = self.pieces_of(&self.diagram.branches);
+        let is_in_window = |piece: &StableStretch| {
             // With all that it doubles from or into.
             let [mut from, mut to] = [piece.from, piece.to];
             let touches = |a: f64, b: f64| (a - b).abs() < NARROWEST;
@@ -127,10 +125,9 @@ impl Slice<'_> {
             {
                 to = after.to;
             }
-            !piece.periods.is_empty()
-                && to - from < WINDOW
-                && census.is_amid_swings(from, to, &pieces)
+            to - from < WINDOW && census.is_amid_swings(from, to, &pieces)
         };
+        let is_minor = |piece: &StableStretch| !piece.periods.is_empty() && is_in_window(piece);
         let mut minor = pieces.iter().map(is_minor).collect::<Vec<_>>().into_iter();
         pieces.retain(|_| minor.next() == Some(false));
         pieces
@@ -139,6 +136,7 @@ impl Slice<'_> {
     pub(super) fn add_regimes(&mut self) {
         let census = self.take_census();
         let pieces = self.stable_pieces(&census);
+        self.note_unexplained_ends(&pieces);
         let spells = self.spells(&census, &pieces);
         let cuts = in_order(
             cuts(&pieces)
@@ -192,13 +190,17 @@ impl Slice<'_> {
         let mut intervals: Vec<Interval> = Vec::new();
         for &[from, to] in cuts.array_windows() {
             let own = regimes(from, to);
+            let is_sliver = own.is_empty() && to - from <= RESOLUTION;
             let goes_on = |last: &&mut Interval| {
                 let is_same = last.regimes.len() == own.len()
                     && last.regimes.iter().zip(&own).all(|(a, b)| is_alike(a, b));
-                (is_same && !doubles_at(from)) || (own.is_empty() && to - from <= RESOLUTION)
+                (is_same && !doubles_at(from)) || is_sliver
             };
+            // A sliver with nothing in it joins the stretch before it; or, at the start, the one after.
+            let from = intervals.last().map_or(0.0, |last| last.to);
             match intervals.last_mut().filter(goes_on) {
                 Some(last) => last.to = to,
+                None if is_sliver => {}
                 None => intervals.push(Interval {
                     from,
                     to,
@@ -206,14 +208,31 @@ impl Slice<'_> {
                 }),
             }
         }
-        if let [first, second, ..] = &mut intervals[..]
-            && first.regimes.is_empty()
-            && first.to <= RESOLUTION
-        {
-            second.from = 0.0;
-            intervals.remove(0);
-        }
         self.diagram.intervals = intervals;
+    }
+
+    /// A branch can lose its stability at a kink, or at a special point that could not be verified.
+    fn note_unexplained_ends(&mut self, pieces: &[StableStretch]) {
+        let Diagram {
+            branches,
+            special,
+            changes,
+            ..
+        } = &mut self.diagram;
+        let ends = branches
+            .iter()
+            .flat_map(|branch| [branch.samples.first(), branch.samples.last()]);
+        let told: Vec<_> = (ends.flatten().map(|sample| sample.positions[0]))
+            .chain(special.iter().map(|point| point.positions[0]))
+            .chain([0.0, 1.0])
+            .collect();
+        let is_untold = |cut: &f64| told.iter().all(|told| (told - cut).abs() >= HAIR);
+        changes.extend(
+            cuts(pieces)
+                .into_iter()
+                .filter(is_untold)
+                .map(|cut| [cut, cut]),
+        );
     }
 
     /// A spell ends where a stable piece does, if one does before the next visit. Otherwise nothing explains its end.

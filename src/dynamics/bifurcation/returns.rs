@@ -37,6 +37,11 @@ const MEASURING: Precision = Precision {
     nudge: 2e-5,
     is_central: true,
 };
+/// The pieces of a past meet only to the tolerance of a step, and a smaller nudge would measure that.
+const MEASURING_WITH_PAST: Precision = Precision {
+    nudge: 1e-4,
+    ..MEASURING
+};
 /// The same for a change in a position.
 const NUDGE: f64 = 1e-5;
 /// Slopes are kept until the unknowns have moved this far.
@@ -330,16 +335,12 @@ impl<'a> Returns<'a> {
 
     fn derivative(&self, unknowns: &[f64]) -> Option<Derivative> {
         self.at(unknowns, |map, start| {
-            map.derivative(
-                start,
-                &[],
-                &[],
-                if self.is_refined {
-                    &MEASURING
-                } else {
-                    &WATCHING
-                },
-            )
+            let precision = match (self.is_refined, start.memory() > 0.0) {
+                (false, _) => &WATCHING,
+                (true, false) => &MEASURING,
+                (true, true) => &MEASURING_WITH_PAST,
+            };
+            map.derivative(start, &[], &[], precision)
         })
     }
 

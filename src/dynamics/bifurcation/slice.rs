@@ -11,12 +11,16 @@ use crate::algebra::equilibria::{self, search};
 use crate::algebra::stability::Stability;
 use crate::dynamics::periodic::{Parameter, place};
 use crate::dynamics::survey::Explorer;
+use crate::work;
 
 /// How many values of the constant are searched for equilibria.
 const SEARCHED: usize = 40;
 const MAX_BRANCHES: usize = 300;
-/// For all the cycles that are followed by runs, in units of one survey's work.
-const MAX_WORK: f64 = 20.0;
+/// For a whole diagram of a model with so many states. A larger one is allowed more, by the square of its size.
+const MAX_WORK: f64 = 12.0 * work::SECOND;
+const FEW_STATES: f64 = 5.0;
+/// Branches leave this share of it to the surveys, without which no stretch could be named.
+const KEPT_FOR_SURVEYS: f64 = 0.2;
 /// The values are taken this many apart, which reaches each once since it has no factor in common with `SEARCHED`.
 const SEARCH_STRIDE: usize = 17;
 /// They cover this part of the range, which keeps them off the round values where special points like to be.
@@ -63,7 +67,6 @@ pub struct Slice<'a> {
     pub(super) spent: Vec<usize>,
     /// Positions at which a branch that is not yet known should be stable.
     pub(super) leads: Vec<f64>,
-    pub(super) work_left: f64,
 }
 
 /// For each state, a density below which it is nearly lost.
@@ -120,15 +123,29 @@ impl<'a> Slice<'a> {
             diagram: Diagram::default(),
             spent: Vec::new(),
             leads: Vec::new(),
-            work_left: MAX_WORK,
         }
     }
 
     pub fn whole(mut self) -> Diagram {
-        self.add_equilibria(RestSearch::AlsoComplete);
-        self.add_offshoots();
-        self.add_regimes();
+        work::within(self.allowed_work(), || {
+            self.following(|slice| {
+                slice.add_equilibria(RestSearch::AlsoComplete);
+                slice.add_offshoots();
+            });
+            self.add_regimes();
+        });
         self.diagram
+    }
+
+    fn allowed_work(&self) -> f64 {
+        let size = self.explorer.model().dimension() as f64 / FEW_STATES;
+        MAX_WORK * size.powi(2).max(1.0)
+    }
+
+    /// Does a `job` on branches, with the work that is left for those.
+    pub(super) fn following(&mut self, job: impl FnOnce(&mut Self)) {
+        let allowed = work::left() - KEPT_FOR_SURVEYS * self.allowed_work();
+        work::within(allowed, || job(self));
     }
 
     pub(super) fn moving(&self) -> usize {
@@ -156,7 +173,7 @@ impl<'a> Slice<'a> {
 
     pub(super) fn has_room(&mut self) -> bool {
         let has_room = self.diagram.branches.len() < MAX_BRANCHES
-            && self.work_left > 0.0
+            && !work::is_spent()
             && !crate::cancel::requested();
         has_room || {
             self.diagram.omit(Omission::Branches);

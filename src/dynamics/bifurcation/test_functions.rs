@@ -35,6 +35,8 @@ pub enum Test {
     /// Along a curve of Hopf points: the square of the frequency; and the first Lyapunov coefficient.
     Frequency,
     Lyapunov,
+    /// A change of stability at a switch. It has no value, and marks no special point.
+    Kink,
     /// A varied constant at a position on its axis.
     Position(usize, f64),
     /// A coordinate that is a species, at 0.

@@ -288,6 +288,8 @@ impl<'a> Collocation<'a> {
                 }
             }
         }
+        // As measured: filling and using an entry costs more than eliminating it, in all but the largest systems.
+        crate::work::charge((system.entries.len() * (inner + 20) / 8) as f64);
         system.eliminate(inner, inner)?;
         system.back_substitute(inner);
         (0..size).for_each(|row| {

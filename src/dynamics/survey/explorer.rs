@@ -10,7 +10,7 @@ use crate::algebra::equations::{Dynamics, Evaluator};
 use crate::algebra::equilibria::{MAX_STATES, faces, same_state, search};
 use crate::algebra::invariants::Invariant;
 use crate::algebra::reduction::{Reduction, Rhythm, Timing};
-use crate::algebra::stability::delay::Linearisation;
+use crate::algebra::stability::delay::{ENOUGH_ROOTS, Linearisation};
 use crate::algebra::stability::{Stability, margin};
 use crate::algebra::study::Restless;
 use crate::compile::{Tape, series};
@@ -36,10 +36,8 @@ const SINGULAR_EIGENVALUE: f64 = 1e11;
 /// Fine, since the levels of conserved totals are read from the end of that run.
 const HANDOVER_TOLERANCE: f64 = 1e-10;
 
-/// What a thorough survey may cost, in the units of `System::cost`. A step costs its overhead and its evaluations.
-const SURVEY_COST: usize = 200_000_000;
-const STEP_OVERHEAD: usize = 200;
-const EVALUATIONS_PER_STEP: usize = 12;
+/// What a thorough survey's runs may cost.
+const SURVEY_WORK: f64 = 0.5 * crate::work::SECOND;
 /// In steps, however large the model.
 const LEAST_WORK: usize = 20_000;
 /// A quick survey does one in so many parts of the work.
@@ -185,7 +183,7 @@ impl Explorer {
         match &self.delays {
             Some(delays) => {
                 delays
-                    .rightmost_among(state, &evaluator.parameters, among)
+                    .rightmost(state, &evaluator.parameters, among, ENOUGH_ROOTS)
                     .values
             }
             None => {
@@ -299,7 +297,7 @@ impl Explorer {
 
     /// The steps that one survey's runs may take together: about half a second's worth.
     pub fn work(&self) -> usize {
-        (SURVEY_COST / (STEP_OVERHEAD + EVALUATIONS_PER_STEP * self.system.cost())).max(LEAST_WORK)
+        (SURVEY_WORK as usize / self.system.step_cost()).max(LEAST_WORK)
     }
 
     /// Runs the model as written until its forcing has ended, and its whole memory is its own.

@@ -19,7 +19,7 @@ pub struct Past {
     pub guess: Option<Step>,
     /// A time inside the step being taken. At a jump, the past is read on that side.
     pub inside: f64,
-    /// The next reading is mostly in the same step.
+    /// The next reading is mostly in the same step, or beside it.
     last_read: usize,
     reach: f64,
     /// Before this time the history applies, and not the steps.
@@ -93,10 +93,13 @@ impl Past {
     pub fn read(&mut self, state: usize, time: f64, locator: f64) -> Reading {
         let ends_before =
             |index: usize| self.steps.get(index).is_some_and(|step| step.end < locator);
-        if ends_before(self.last_read) || (self.last_read > 0 && !ends_before(self.last_read - 1)) {
-            self.last_read = self.steps.partition_point(|step| step.end < locator);
-        }
-        let index = self.last_read;
+        let holds = |&index: &usize| !ends_before(index) && (index == 0 || ends_before(index - 1));
+        let last = self.last_read;
+        let near = [last, last + 1, last.saturating_sub(1)]
+            .into_iter()
+            .find(holds);
+        let index = near.unwrap_or_else(|| self.steps.partition_point(|step| step.end < locator));
+        self.last_read = index;
         match self
             .steps
             .get(index)

@@ -7,6 +7,7 @@ use crate::solve::steppers::attempt::{Attempt, Trial};
 use crate::solve::steppers::method::{Method, NO_LONGER_STIFF, TAYLOR_PAYS_AFTER, fastest_rate};
 use crate::solve::system::TAYLOR_MAX_COST;
 use crate::solve::{Cause, Failure, System, Trajectory};
+use crate::work;
 
 /// A run is given up when it is heading for more steps than this.
 const MAX_STEPS: f64 = 2e9;
@@ -169,6 +170,7 @@ impl Run<'_> {
             && self.field.is_direct()
             && self.field.system.is_plain()
             && is_within(&self.point, &self.bounds);
+        let steps_before = self.control.steps;
         let Self {
             control,
             bounds,
@@ -195,6 +197,8 @@ impl Run<'_> {
             }
             is_plain
         });
+        let steps = self.control.steps - steps_before;
+        work::charge(steps as f64 * self.field.system.step_work());
     }
 
     fn usable(&self, wanted: Method) -> Method {
@@ -441,6 +445,7 @@ impl Run<'_> {
 
     #[inline]
     pub(super) fn try_once(&mut self, size: f64, room: f64) -> Trial {
+        work::charge(self.field.system.step_work());
         let attempt = Attempt {
             time: self.time,
             point: &self.previous,

@@ -185,6 +185,7 @@ impl<'a> Run<'a> {
 
     fn may_change(&mut self, bounds: &mut Bounds, from: f64, to: f64) -> bool {
         self.log.stats.searches += BOUND_COST;
+        crate::work::charge(self.field.system.step_work());
         let system = self.field.system;
         let states = self.point.len();
         self.field.load(from, &self.point);

@@ -112,10 +112,7 @@ impl<'a> Run<'a> {
             tolerance: Tolerance::new(options.tolerance, &field),
             control: Control::first(system),
             watch: JumpMemory::new(system),
-            forcing: system
-                .forcing
-                .as_ref()
-                .map(|forced| Forcing::new(forced, parameters)),
+            forcing: system.forcing_at(parameters),
             log: Log::default(),
             time: 0.0,
             point: start.to_vec(),

@@ -11,6 +11,7 @@ use crate::dynamics::periodic::Parameter;
 use crate::numeric::affine::Affine;
 use crate::numeric::matrix::{dot, moved};
 use crate::numeric::newton::{Limits, newton};
+use crate::work;
 
 /// Newton's iterations in a step, which can be shortened if they fail; and in settling on a curve, which cannot.
 const STEP_ITERATIONS: usize = 8;
@@ -26,6 +27,9 @@ const SMOOTH_COSINE: f64 = 0.95;
 /// A step may turn a corner once it is down to the lesser of this many shortest steps and this length.
 const CORNER_IN_SHORTEST_STEPS: f64 = 1e3;
 const CORNER_STEP: f64 = 1e-4;
+/// A step has crossed a gap if it ends further off than this many of its lengths, and than one round a corner can.
+const GAP_IN_STEPS: f64 = 1.2;
+const LEAST_GAP: f64 = 10.0 * CORNER_STEP;
 /// A step is easy, or fair, within so many iterations and above such a cosine. The next grows accordingly.
 const EASY_ITERATIONS: usize = 3;
 const EASY_COSINE: f64 = 0.985;
@@ -107,8 +111,6 @@ pub struct Tracer<'a, F> {
     heading: Vec<f64>,
     /// A branch of cycles ends where a multiplier passes this.
     pub strongest: f64,
-    /// It also ends once its family has done this much work.
-    pub allowance: f64,
     /// Whether roots crossed that no mark stands for.
     pub has_unmarked_crossings: bool,
     /// The largest multiplier at the last point.
@@ -137,7 +139,6 @@ impl<'a, F: Family> Tracer<'a, F> {
             watched,
             heading: vec![0.0; axes.len()],
             strongest: f64::INFINITY,
-            allowance: f64::INFINITY,
             has_unmarked_crossings: false,
             repulsion: 0.0,
             samples: Vec::new(),
@@ -359,6 +360,12 @@ impl<'a, F: Family> Tracer<'a, F> {
                     {
                         length *= RETRY_FACTOR
                     }
+                    Some(next) if self.has_crossed_gap(&point, &next.point, length) => {
+                        if length < shortest {
+                            return self.family.stall(&point.unknowns);
+                        }
+                        length *= RETRY_FACTOR
+                    }
                     // It has fallen back onto the cycle that it doubles.
                     Some(next) if length >= shortest && self.repeats(&next.point, length) => {
                         length *= RETRY_FACTOR
@@ -383,7 +390,7 @@ impl<'a, F: Family> Tracer<'a, F> {
                 || (before.is_past_caring() || after.is_past_caring())
                     && after.growing != before.growing;
             let last_known = self.samples.len() - 1;
-            if let Some(end) = self.cross(&point, &next, length, &before.values, &after.values) {
+            if let Some(end) = self.cross(&point, &next, length, &before, &after) {
                 return end;
             }
             self.record(&next, after.is_stable);
@@ -433,8 +440,7 @@ impl<'a, F: Family> Tracer<'a, F> {
                 .iter()
                 .any(|sample| sample.is_stable == Some(true))
         };
-        let work = self.family.work();
-        work > self.allowance || (work > WORK_IF_NEVER_STABLE && !was_stable())
+        work::is_spent() || (self.family.work() > WORK_IF_NEVER_STABLE && !was_stable())
     }
 
     fn repeats(&mut self, at: &CurvePoint, length: f64) -> bool {
@@ -444,8 +450,17 @@ impl<'a, F: Family> Tracer<'a, F> {
     }
 
     fn has_jumped(&self, from: &CurvePoint, to: &CurvePoint, length: f64) -> bool {
+        self.chord(from, to) > self.family.reach() * length
+    }
+
+    /// Where a rate jumps, a curve breaks off, and even the shortest step lands on another.
+    fn has_crossed_gap(&self, from: &CurvePoint, to: &CurvePoint, length: f64) -> bool {
+        self.family.has_kinks() && self.chord(from, to) > LEAST_GAP.max(GAP_IN_STEPS * length)
+    }
+
+    fn chord(&self, from: &CurvePoint, to: &CurvePoint) -> f64 {
         let chord = moved(&to.unknowns, &from.unknowns, -1.0);
-        self.product(&chord, &chord).sqrt() > self.family.reach() * length
+        self.product(&chord, &chord).sqrt()
     }
 
     /// If the samples after `last_known` pass through the `first`, ends the curve there, with neither gap nor overlap.

@@ -1,6 +1,6 @@
 //! Locates the zeros of the test functions within one step of a curve.
 
-use super::{CorrectedPoint, Mark, RANGE, Tracer};
+use super::{CorrectedPoint, Mark, RANGE, TestValues, Tracer};
 use crate::dynamics::bifurcation::End;
 use crate::dynamics::bifurcation::family::{CurvePoint, Family};
 use crate::dynamics::bifurcation::test_functions::Test;
@@ -38,9 +38,11 @@ impl<F: Family> Tracer<'_, F> {
         from: &CurvePoint,
         to: &CurvePoint,
         length: f64,
-        before: &[f64],
-        after: &[f64],
+        before: &TestValues,
+        after: &TestValues,
     ) -> Option<End> {
+        let stabilities = before.is_stable.zip(after.is_stable);
+        let (before, after) = (&before.values, &after.values);
         let changed = (0..before.len()).filter(|&index| {
             (before[index] > 0.0 && after[index] <= 0.0)
                 || (before[index] < 0.0 && after[index] >= 0.0)
@@ -55,6 +57,13 @@ impl<F: Family> Tracer<'_, F> {
                 )
             })
             .collect();
+        if let Some((was_stable, is_stable)) = stabilities
+            && was_stable != is_stable
+            && self.family.has_kinks()
+            && zeros.iter().all(|zero| zero.test.is_limit())
+        {
+            zeros.extend(self.locate_kink([from, to], length, was_stable));
+        }
         let has_fold = zeros.iter().any(|zero| zero.test == Test::Fold);
         zeros.retain(|zero| !(has_fold && zero.test == Test::Turn));
         zeros.sort_by(|a, b| a.along.total_cmp(&b.along));
@@ -87,7 +96,7 @@ impl<F: Family> Tracer<'_, F> {
                 None
             };
             self.record(&at, is_stable);
-            if !test.is_limit() {
+            if !test.is_limit() && test != Test::Kink {
                 self.marks.push(Mark {
                     test,
                     seed: self.family.seed(&at.unknowns),
@@ -155,6 +164,38 @@ impl<F: Family> Tracer<'_, F> {
         let is_zero = best.residual
             < MAX_RESIDUAL * swing.min(if test.is_bounded() { 1.0 } else { f64::MAX });
         (test.is_limit() || (is_sharp && is_zero)).then_some(best)
+    }
+
+    /// Where the stability changes, by bisection. It is taken on the near side, so that it comes before an end there.
+    fn locate_kink(
+        &mut self,
+        ends: [&CurvePoint; 2],
+        length: f64,
+        was_stable: bool,
+    ) -> Option<TestZero> {
+        let (mut before, mut after, mut kink) = (0.0f64, length, None);
+        while after - before > self.family.tolerance() {
+            let along = before.midpoint(after);
+            let Some(CorrectedPoint { point: at, .. }) = self.step_within(ends, length, along)
+            else {
+                break;
+            };
+            if self.values(&at).is_stable == Some(was_stable) {
+                before = along;
+            } else {
+                after = along;
+                if before > 0.0 {
+                    continue;
+                }
+            }
+            kink = Some(TestZero {
+                test: Test::Kink,
+                along,
+                at,
+                residual: 0.0,
+            });
+        }
+        kink
     }
 
     /// The point `along` a step of `length`. The tangent alone could lead onto a branch that crosses this one.
