@@ -2,9 +2,12 @@
 //! (Brunner 2004, "Collocation Methods for Volterra Integral and Related Functional Equations").
 
 mod integral;
+mod timetable;
 
 use self::integral::Integral;
+use self::timetable::Timetable;
 use super::agenda::Agenda;
+use super::forcing::Forcing;
 use super::memory::past::Past;
 use super::step::{Reading, Step};
 use super::{Cause, Failure, Log, Options, Scale, Snapshot, Stats, System, Trajectory};
@@ -68,6 +71,8 @@ pub struct Renewal<'a> {
     delays: Vec<(usize, f64)>,
     past: Past,
     agenda: Agenda,
+    timetable: Timetable,
+    forcing: Option<Forcing<'a>>,
     /// Where in a step the equations are met, then its two ends, where they are checked.
     moments: Vec<f64>,
     interpolation: Matrix,
@@ -163,6 +168,8 @@ impl<'a> Renewal<'a> {
                 spans.iter().copied().fold(0.0, f64::max),
             ),
             agenda: Agenda::new(system, parameters, &[], &finite).map_err(at_start)?,
+            timetable: Timetable::new(&rates, parameters),
+            forcing: system.forcing_at(parameters),
             moments: [&nodes[..], &[END_INSET, 1.0 - END_INSET]].concat(),
             interpolation: interpolation(&nodes),
             step: Step {
@@ -343,13 +350,23 @@ impl<'a> Renewal<'a> {
         None
     }
 
-    fn take_step(&mut self, limit: f64) -> Result<(), Cause> {
+    /// Where the next step must end if it gets so far, and whether a switch moves there.
+    fn next_stop(&mut self, limit: f64) -> (f64, bool) {
         let time = self.step.end;
         let stop = limit.min(self.agenda.next);
+        let end = stop.min(time + self.size);
+        match self.timetable.first_between(time + least_step(time), end) {
+            Some(switch) if stop - switch > least_step(switch) => (switch, true),
+            switch => (stop, switch.is_some()),
+        }
+    }
+
+    fn take_step(&mut self, stop: f64) -> Result<(), Cause> {
+        let time = self.step.end;
         loop {
             let size = self.size.min(stop - time);
             // A jump in a formula can be narrowed down only so far; what is left of it is too brief to matter.
-            let is_least = size < LEAST_STEP * time.max(FIRST_STEP);
+            let is_least = size < least_step(time);
             match self.attempt(size) {
                 _ if cancel::requested() => return Err(Cause::Interrupted),
                 Some((step, error)) if error <= 1.0 || is_least => {
@@ -389,7 +406,15 @@ impl<'a> Renewal<'a> {
     }
 
     fn step_and_check(&mut self, limit: f64) -> Result<(), Cause> {
-        self.take_step(limit)?;
+        let (stop, has_switch) = self.next_stop(limit);
+        let planned = self.size.min(stop - self.step.end);
+        if let Some(forcing) = &mut self.forcing
+            && let safe = forcing.shorten(self.step.end, planned)
+            && safe < planned
+        {
+            self.size = safe;
+        }
+        self.take_step(stop)?;
         self.log.stats.other_steps += 1;
         self.log.stats.pieces = self.integrals.iter().map(|own| own.pieces).sum();
         let Stats {
@@ -404,7 +429,7 @@ impl<'a> Renewal<'a> {
             return Err(Cause::Unbounded { state });
         } else if is_too_slow || pieces / PIECES_IN_STEP > self.budget {
             return Err(Cause::TooSlow { step: self.size });
-        } else if self.step.end >= self.agenda.next {
+        } else if self.step.end >= self.agenda.next || (has_switch && self.step.end == stop) {
             self.agenda.take_due(self.step.end);
             // A delay outside an integral carries a jump on for ever, no smoother.
             if !self.delays.is_empty() {
@@ -414,6 +439,10 @@ impl<'a> Renewal<'a> {
         }
         Ok(())
     }
+}
+
+fn least_step(time: f64) -> f64 {
+    LEAST_STEP * time.max(FIRST_STEP)
 }
 
 /// Both are shares of the allowed error.

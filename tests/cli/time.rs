@@ -114,6 +114,42 @@ fn short_pulses_are_never_missed() {
     );
 }
 
+/// With x = f(t) + X/2, where X is the sum of x so far, a pulse f of area A at time s gives x = A/2*exp((t - s)/2) after it.
+#[test]
+fn a_renewal_equation_misses_no_pulse_and_jumps_on_time() {
+    let forced =
+        |forcing: &str| format!("species x; x(t) = {forcing} + integral(a in 0..t, 0.5*x(t - a))");
+    let square = forced("(if 1 < t < 1.001 then 1000 else 0)");
+    assert_near(
+        state_at(3.0, &square),
+        1000.0 * 0.0005f64.exp_m1() * 0.9995f64.exp(),
+        1e-8,
+    );
+    let (bell, area) = (forced("1 + exp(-(100*(t - 2))^2)"), PI.sqrt() / 100.0);
+    let after_bell = 1.5f64.exp() + area / 2.0 * (0.5 + 0.25 / 4e4f64).exp();
+    assert_near(state_at(3.0, &bell), after_bell, 1e-8);
+    assert_near(
+        state_at(1.0, &forced("(if t >= 1 then 1 else 0)")),
+        1.0,
+        1e-8,
+    );
+    assert_eq!(state_at(1.0, &forced("(if t > 1 then 1 else 0)")), 0.0);
+    assert_near(
+        state_at(2.5, &forced("floor(t)")),
+        0.75f64.exp() + 0.25f64.exp(),
+        1e-8,
+    );
+}
+
+/// Lognormal and inverse Gaussian generation times start alike, through every magnitude. This kernel sums to exp(-1/t).
+#[test]
+fn a_kernel_may_start_flat() {
+    let model = "species x; x(t) = 1 + integral(a in 0..t, exp(-1/a)/a^2)";
+    for time in [0.1f64, 2.0] {
+        assert_near(state_at(time, model), 1.0 + (-1.0 / time).exp(), 1e-9);
+    }
+}
+
 #[test]
 fn a_state_pressed_from_both_sides_slides() {
     assert_near(

@@ -10,13 +10,19 @@ use crate::model::Model;
 use crate::numeric::quadrature::gauss;
 use crate::solve::memory::past::Past;
 use crate::symbolic::{self, Expr, Function};
+use crate::work;
 
+const NODES: usize = 8;
 /// An integral may take this share of a step's tolerance, but is asked for no more than rounding allows.
 const TOLERANCE_SHARE: f64 = 0.01;
 const LEAST_TOLERANCE: f64 = 1e-14;
 /// The same for one panel of the mesh, out of the integral's tolerance.
 const PANEL_SHARE: f64 = 1e-2;
 const LEAST_MESH_TOLERANCE: f64 = 1e-12;
+/// `exp` magnifies the rounding of its argument by up to 700, and no halving removes that.
+const KERNEL_ROUNDING: f64 = 2e3 * f64::EPSILON;
+/// A lognormal kernel rises from 0 through all magnitudes. Those below this share of its first range are not resolved.
+const NEGLIGIBLE_SHARE: f64 = f64::EPSILON * f64::EPSILON;
 /// With no more steps left than this, summing them is cheaper than bounding them.
 const FEW_STEPS: usize = 16;
 /// A panel's rule is checked against the sum over this many parts, and again over the first so many of them.
@@ -25,6 +31,8 @@ const UNEVEN_PARTS: usize = 21;
 /// These end the halving of panels where a kernel jumps, or is rough all over.
 const MAX_HALVINGS: usize = 40;
 const MAX_PANELS: usize = 100_000;
+/// The work at each node of a piece, besides that of the integrand.
+const NODE_WORK: usize = 8;
 
 pub struct Integral {
     pub youngest: f64,
@@ -34,6 +42,7 @@ pub struct Integral {
     pub reads_present: bool,
     /// How many pieces of the past it has summed.
     pub pieces: u64,
+    piece_work: f64,
     /// Takes the states, the time, the age, and the states at that age.
     integrand: Kernel,
     program: Arc<Program>,
@@ -45,8 +54,10 @@ pub struct Integral {
     mesh: Vec<f64>,
     /// The integral of the kernel's size over the mesh.
     mass: f64,
+    /// An error that is of no account in any panel.
+    negligible: f64,
     tolerance: f64,
-    rule: [(f64, f64); 8],
+    rule: [(f64, f64); NODES],
     inputs: Vec<f64>,
 }
 
@@ -81,7 +92,9 @@ impl Integral {
             ranges: vec![Interval::EMPTY; delayed.len()],
             mesh: vec![value(from)],
             mass: 0.0,
+            negligible: 0.0,
             pieces: 0,
+            piece_work: (NODES * (NODE_WORK + program.tape.cost_with_calls())) as f64,
             tolerance: (TOLERANCE_SHARE * tolerance).max(LEAST_TOLERANCE),
             rule: gauss(),
             inputs: vec![1.0; inputs.len()],
@@ -111,24 +124,25 @@ impl Integral {
         self.inputs[state.len()] = time;
         let mut panel = self.mesh.partition_point(|&edge| edge <= age);
         let mut steps = past.steps.partition_point(|step| time - step.start > age);
-        let mut sum = 0.0;
+        let (mut sum, mut starts_panel) = (0.0f64, false);
         while age < last {
             let step_edge = steps
                 .checked_sub(1)
                 .map_or(f64::INFINITY, |step| time - past.steps[step].start);
             let end = last.min(self.mesh[panel]).min(step_edge);
-            sum += self.piece(age, end, Some((time, past)));
+            let piece = self.piece(age, end, Some((time, past)));
             self.pieces += 1;
-            (age, steps) = (end, steps - usize::from(end == step_edge));
-            if end == self.mesh[panel] {
-                panel += 1;
-                if self.oldest.is_infinite()
-                    && steps > FEW_STEPS
-                    && self.rest_is_below(self.tolerance * sum.abs(), age, last)
-                {
+            if starts_panel && self.oldest.is_infinite() && steps > FEW_STEPS {
+                // A bound is dear, and is no less than this piece's mean.
+                let level = self.tolerance * sum.abs() / (last - age);
+                if piece.abs() <= level * (end - age) && self.stays_below(level, age, last) {
                     break;
                 }
             }
+            sum += piece;
+            starts_panel = end == self.mesh[panel];
+            (age, steps) = (end, steps - usize::from(end == step_edge));
+            panel += usize::from(starts_panel);
         }
         sum
     }
@@ -136,6 +150,7 @@ impl Integral {
     /// With no past, every recalled state is 1, which leaves the kernel alone.
     fn piece(&mut self, from: f64, to: f64, mut past: Option<(f64, &mut Past)>) -> f64 {
         let first = self.inputs.len() - self.recalled.len();
+        work::charge(self.piece_work);
         let mut value = [0.0];
         let mut sum = 0.0;
         for (node, weight) in self.rule {
@@ -157,7 +172,7 @@ impl Integral {
     }
 
     /// Old ages that can add nothing are skipped, which keeps a long run from taking quadratic time.
-    fn rest_is_below(&self, negligible: f64, from: f64, to: f64) -> bool {
+    fn stays_below(&self, level: f64, from: f64, to: f64) -> bool {
         let present = self.inputs[..self.inputs.len() - self.recalled.len() - 1]
             .iter()
             .map(Interval::from);
@@ -165,7 +180,7 @@ impl Integral {
             .chain([Interval::new(from, to)])
             .chain(self.ranges.iter().copied())
             .collect();
-        self.program.tape.evaluate(&inputs, &self.parameters)[0].mag() * (to - from) < negligible
+        self.program.tape.evaluate(&inputs, &self.parameters)[0].mag() < level
     }
 
     fn extend_mesh(&mut self, age: f64, time: f64) {
@@ -196,11 +211,16 @@ impl Integral {
             .map(|part| self.piece(edge(part), edge(part + 1), None))
             .collect();
         let size: f64 = parts.iter().map(|part| part.abs()).sum();
+        if self.mesh.len() == 1 && depth == 0 {
+            self.negligible = (NEGLIGIBLE_SHARE * size).max(f64::MIN_POSITIVE);
+        }
         // Uneven parts, since a kernel that is odd about the middle would pass on the whole.
         let misses = [(0, PARTS), (0, UNEVEN_PARTS)].map(|(a, b)| {
             (self.piece(edge(a), edge(b), None) - parts[a..b].iter().sum::<f64>()).abs()
         });
-        let allowed = PANEL_SHARE * self.tolerance.max(LEAST_MESH_TOLERANCE) * (size + self.mass);
+        let allowed = PANEL_SHARE * self.tolerance.max(LEAST_MESH_TOLERANCE) * (size + self.mass)
+            + KERNEL_ROUNDING * size
+            + self.negligible;
         if misses[0] + misses[1] > allowed && self.may_halve(depth) {
             self.add_panels(from, edge(PARTS / 2), depth + 1);
             self.add_panels(edge(PARTS / 2), to, depth + 1);
