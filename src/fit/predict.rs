@@ -240,9 +240,13 @@ impl<'a> Predictor<'a> {
         self.extended.get_or_init(build).as_ref()
     }
 
-    /// Of one ordinary step of each experiment, with the derivatives by its unknowns.
+    /// Of one ordinary step of each experiment, with a difference to each side for each of its unknowns.
     pub fn step_work(&self) -> f64 {
-        let copies = self.unknowns.places.iter().map(|places| 1 + places.len());
+        let copies = self
+            .unknowns
+            .places
+            .iter()
+            .map(|places| 1 + 2 * places.len());
         copies.sum::<usize>() as f64 * self.plain.system.step_work()
     }
 

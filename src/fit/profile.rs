@@ -23,7 +23,7 @@ const MOST_STEP: f64 = 2.0;
 /// As a share of the way so far. Where a step this short still fails, the profile has a cliff.
 const LEAST_STEP: f64 = 1e-4;
 const MOST_POINTS: usize = 120;
-/// A walk is given up once it has cost as much as this many runs of the greatest length.
+/// A walk, or a recall, is given up once it has cost as much as this many runs of the greatest length.
 const MOST_LONG_RUNS: f64 = 30.0;
 /// The logarithm of a million. A profile that is still low so far away has no end.
 const FAR: f64 = 13.815_510_557_964_274;
@@ -210,12 +210,13 @@ pub fn recall_drifters(likelihood: &Likelihood, point: &mut Quadratic, bounds: &
             anchor[own] = typical[own];
         }
     }
+    let recalled = || {
+        let near = likelihood.descend_near(&point.position, &anchor, RECALLING_SPRING, bounds)?;
+        likelihood.descend_within(&near, bounds)
+    };
     if anchor != point.position
-        && let Some(near) =
-            likelihood.descend_near(&point.position, &anchor, RECALLING_SPRING, bounds)
-        && let Some(other) = likelihood
-            .descend_within(&near, bounds)
-            .filter(|other| other.cost < point.cost)
+        && let (Some(other), _) = work::within(MOST_LONG_RUNS * likelihood.most_work(), recalled)
+        && other.cost < point.cost
     {
         *point = other;
     }

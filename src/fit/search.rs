@@ -20,8 +20,9 @@ use crate::work;
 const DRAWS: usize = 128;
 const STARTS_IN_ROUND: usize = 12;
 const MOST_ROUNDS: usize = 16;
-/// No round begins that would go beyond so much work.
-const MOST_WORK: f64 = 3.0 * work::SECOND;
+/// No round begins that would go beyond so much work, and so much more for each unknown.
+const MOST_WORK: f64 = 2.5 * work::SECOND;
+const MORE_FOR_UNKNOWN: f64 = 0.5 * work::SECOND;
 /// An instant is tried in so many gaps between observations, and followed down from the best few.
 const GAPS_TRIED: usize = 200;
 const GAPS_FOLLOWED: usize = 3;
@@ -106,6 +107,7 @@ impl<'a> Search<'a> {
             starts: 0,
         };
         let mut known = Some([known, vec![self.predictor.unknowns.written()]].concat());
+        let most_work = MOST_WORK + MORE_FOR_UNKNOWN * self.predictor.unknowns.all.len() as f64;
         let (mut last_round, mut last_patience) = (0.0, 1);
         for round in 0..MOST_ROUNDS {
             // Stiff or fast models need more steps, and show it by failing.
@@ -116,7 +118,7 @@ impl<'a> Search<'a> {
             };
             let spent = work::done() - work_before;
             // A more patient round may cost as much more.
-            if spent + last_round * patience as f64 / last_patience as f64 > MOST_WORK {
+            if spent + last_round * patience as f64 / last_patience as f64 > most_work {
                 break;
             }
             let patient = |accuracy: Accuracy| Accuracy {

@@ -355,7 +355,14 @@ impl<'a> Renewal<'a> {
         let time = self.step.end;
         let stop = limit.min(self.agenda.next);
         let end = stop.min(time + self.size);
-        match self.timetable.first_between(time + least_step(time), end) {
+        // Where a kernel switches, the start of the run comes to be that old, which makes a kink.
+        let of_kernels = self
+            .integrals
+            .iter_mut()
+            .map(|integral| &mut integral.switches);
+        let timetables = of_kernels.chain([&mut self.timetable]);
+        let switches = timetables.filter_map(|own| own.first_between(time + least_step(time), end));
+        match switches.reduce(f64::min) {
             Some(switch) if stop - switch > least_step(switch) => (switch, true),
             switch => (stop, switch.is_some()),
         }

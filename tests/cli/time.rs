@@ -141,6 +141,22 @@ fn a_renewal_equation_misses_no_pulse_and_jumps_on_time() {
     );
 }
 
+/// The second jump is too near a round age for any rule's nodes to show it.
+#[test]
+fn a_kernel_may_jump() {
+    let summed = |kernel: &str| format!("species x; x(t) = 1 + integral(a in 0..t, {kernel})");
+    assert_near(
+        state_at(3.5, &summed("floor(a)")),
+        1.0 + 1.0 + 2.0 + 1.5,
+        1e-10,
+    );
+    assert_near(
+        state_at(6.0, &summed("if a > 2.0002 then 1 else 0")),
+        4.9998,
+        1e-10,
+    );
+}
+
 /// Lognormal and inverse Gaussian generation times start alike, through every magnitude. This kernel sums to exp(-1/t).
 #[test]
 fn a_kernel_may_start_flat() {

@@ -1,10 +1,12 @@
-//! One integral over age. It is cut wherever a step of the past ends or the kernel changes quickly,
+//! One integral over age. It is cut wherever a step of the past ends or the kernel switches or changes quickly,
 //! and each piece takes a Gauss rule.
 
 use std::sync::Arc;
 
 use maryada::{EnclosureOps, IntervalOps};
 
+use super::least_step;
+use super::timetable::Timetable;
 use crate::compile::{Interval, Kernel, Program};
 use crate::model::Model;
 use crate::numeric::quadrature::gauss;
@@ -52,6 +54,8 @@ pub struct Integral {
     ranges: Vec<Interval>,
     /// Ages between which the kernel is smooth enough for one rule. It grows as older ages are reached.
     mesh: Vec<f64>,
+    /// Those that the age alone moves, as in a table of daily weights.
+    pub switches: Timetable,
     /// The integral of the kernel's size over the mesh.
     mass: f64,
     /// An error that is of no account in any panel.
@@ -77,7 +81,11 @@ impl Integral {
         let inputs = [model.symbols(), vec![Expr::time(), age], delayed.clone()].concat();
         let program = Program::new(&inputs, &[body]);
         let outside_delays = symbolic::parts(&[body], |part| !delayed.contains(&part));
+        let exchange = [(age, Expr::time()), (Expr::time(), age)]
+            .into_iter()
+            .collect();
         Self {
+            switches: Timetable::new(&[body.substitute(&exchange)], parameters),
             youngest: value(from),
             oldest: value(to),
             reads_present: outside_delays
@@ -189,15 +197,13 @@ impl Integral {
             self.inputs[..states].fill(1.0);
             self.inputs[states] = time;
             let from = self.mesh[self.mesh.len() - 1];
-            self.add_panels(
-                from,
-                if self.oldest.is_finite() {
-                    self.oldest
-                } else {
-                    age.max(2.0 * from).max(1.0)
-                },
-                0,
-            );
+            let to = if self.oldest.is_finite() {
+                self.oldest
+            } else {
+                age.max(2.0 * from).max(1.0)
+            };
+            let switch = self.switches.first_between(from + least_step(from), to);
+            self.add_panels(from, switch.filter(|_| self.may_halve(0)).unwrap_or(to), 0);
         }
     }
 
