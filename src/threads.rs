@@ -115,6 +115,25 @@ impl Workers {
         work::charge(results.iter().map(|(_, done)| done).sum());
         results.into_iter().map(|(result, _)| result).collect()
     }
+
+    /// Gives the result of `job`, which is done while the caller does its `own`. Neither sees the other's work till then.
+    pub fn meanwhile<T: Send>(&self, job: impl FnOnce() -> T + Send, own: impl FnOnce()) -> T {
+        let (token, allowed, mut outcome) = (CancelToken::current(), work::left(), None);
+        let job = || outcome = Some(token.govern(|| work::apart(allowed, job)));
+        match &self.pool {
+            Some(pool) => pool.in_place_scope(|scope| {
+                scope.spawn(|_| job());
+                own();
+            }),
+            None => {
+                own();
+                job();
+            }
+        }
+        let (result, done) = outcome.expect("the job has ended");
+        work::charge(done);
+        result
+    }
 }
 
 #[derive(Clone, Copy)]

@@ -110,7 +110,13 @@ struct WantedVisit {
     worth: f64,
 }
 
-struct Findings {
+pub struct Plan {
+    position: f64,
+    /// One outcome of each kind that its neighbours found.
+    offers: Vec<Attractor>,
+}
+
+pub struct Findings {
     landmarks: Vec<Landmark>,
     cycles: Vec<Cycle>,
     outcomes: Vec<Attractor>,
@@ -124,6 +130,18 @@ impl Census {
             self.visits.iter().rfind(|visit| visit.position < from),
             self.visits.iter().find(|visit| visit.position > to),
         ]
+    }
+
+    fn plan(&self, position: f64, pieces: &[StableStretch]) -> Plan {
+        let neighbours = self.around(position, position).into_iter().flatten();
+        let mut offers: Vec<Attractor> = Vec::new();
+        for stray in neighbours.flat_map(|visit| visit.strays(pieces)) {
+            let is_new = offers
+                .iter()
+                .all(|offer| (offer.kind, &offer.present) != (stray.kind, &stray.present));
+            offers.extend(is_new.then(|| stray.clone()));
+        }
+        Plan { position, offers }
     }
 
     /// Whether there is chaos, or the like, on both sides of a stretch.
@@ -247,42 +265,11 @@ impl Census {
 }
 
 impl Slice<'_> {
-    pub(super) fn take_census(&mut self) -> Census {
-        let is_plane = self.explorer.is_planar_flow();
+    /// `found` comes from [`first_surveys`].
+    pub(super) fn take_census(&mut self, mut found: Vec<(Plan, Findings)>) -> Census {
         let mut census = Census::default();
-        let count = if is_plane { FIRST_IN_PLANE } else { FIRST };
-        let mut positions: Vec<_> = (0..count)
-            .map(|part| (part as f64 + OFF_MIDDLE) / count as f64)
-            .collect();
-        // The last stretch would otherwise be named by what lies well short of it.
-        positions.extend([RESOLUTION, 1.0 - RESOLUTION].map(|end| 0.5 + OUTERMOST * (end - 0.5)));
-        let mut pieces = Vec::new();
-        for _ in 0..MAX_VISITS {
-            let offers = |&position: &f64| {
-                let neighbours = census.around(position, position).into_iter().flatten();
-                let mut offers: Vec<Attractor> = Vec::new();
-                for stray in neighbours.flat_map(|visit| visit.strays(&pieces)) {
-                    let is_new = offers
-                        .iter()
-                        .all(|offer| (offer.kind, &offer.present) != (stray.kind, &stray.present));
-                    offers.extend(is_new.then(|| stray.clone()));
-                }
-                (position, offers)
-            };
-            let plans: Vec<_> = positions.iter().map(offers).collect();
-            let explorer = self.explorer;
-            let axes = self.axes;
-            let survey =
-                |(position, offers): &(f64, Vec<_>)| survey(explorer, axes, &[*position], offers);
-            let found = if is_plane {
-                plans.iter().map(survey).collect()
-            } else {
-                Workers::all().map(&plans, survey)
-            };
-            if cancel::requested() {
-                break;
-            }
-            for ((position, offers), findings) in plans.into_iter().zip(found) {
+        for _ in (0..MAX_VISITS).take_while(|_| !cancel::requested()) {
+            for (Plan { position, offers }, findings) in found {
                 self.following(|slice| slice.follow(&findings, position));
                 census.work += findings.work;
                 let mut offered: Vec<_> = offers.iter().map(Class::of).collect();
@@ -309,8 +296,8 @@ impl Slice<'_> {
             census
                 .visits
                 .sort_by(|a, b| a.position.total_cmp(&b.position));
-            pieces = self.stable_pieces(&census);
-            positions = census.next_positions(&pieces, &self.onsets());
+            let pieces = self.stable_pieces(&census);
+            let mut positions = census.next_positions(&pieces, &self.onsets());
             positions.extend(self.leads.drain(..).filter(|lead| {
                 (0.0..1.0).contains(lead) && census.work < MORE_FOR_UNSEEN * MAX_WORK
             }));
@@ -320,6 +307,10 @@ impl Slice<'_> {
                 self.diagram.omit(Omission::Surveys);
                 break;
             }
+            let plans = positions
+                .into_iter()
+                .map(|position| census.plan(position, &pieces));
+            found = surveys(self.explorer, self.axes, plans.collect());
         }
         census
     }
@@ -365,6 +356,33 @@ impl Slice<'_> {
             self.add_offshoots();
         }
     }
+}
+
+/// Those that are spread evenly over the range, and so need not wait for any branch.
+pub fn first_surveys(explorer: &Explorer, axes: &[Parameter]) -> Vec<(Plan, Findings)> {
+    let count = if explorer.is_planar_flow() {
+        FIRST_IN_PLANE
+    } else {
+        FIRST
+    };
+    let even = (0..count).map(|part| (part as f64 + OFF_MIDDLE) / count as f64);
+    // The last stretch would otherwise be named by what lies well short of it.
+    let ends = [RESOLUTION, 1.0 - RESOLUTION].map(|end| 0.5 + OUTERMOST * (end - 0.5));
+    let plans = even.chain(ends).map(|position| Plan {
+        position,
+        offers: Vec::new(),
+    });
+    surveys(explorer, axes, plans.collect())
+}
+
+fn surveys(explorer: &Explorer, axes: &[Parameter], plans: Vec<Plan>) -> Vec<(Plan, Findings)> {
+    let survey = |plan: &Plan| survey(explorer, axes, &[plan.position], &plan.offers);
+    let found = if explorer.is_planar_flow() {
+        plans.iter().map(survey).collect()
+    } else {
+        Workers::all().map(&plans, survey)
+    };
+    plans.into_iter().zip(found).collect()
 }
 
 /// `offers` are outcomes at nearby values, from which it starts first. Runs in chaos are dear, and there it tries no others,

@@ -133,8 +133,7 @@ impl Slice<'_> {
         pieces
     }
 
-    pub(super) fn add_regimes(&mut self) {
-        let census = self.take_census();
+    pub(super) fn add_regimes(&mut self, census: Census) {
         let pieces = self.stable_pieces(&census);
         self.note_unexplained_ends(&pieces);
         let spells = self.spells(&census, &pieces);
