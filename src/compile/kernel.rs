@@ -5,11 +5,11 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, OnceLock};
 
 use super::native::{Backend, Native};
-use super::rows::{BAND, Row, sum_band};
+use super::rows::{BAND, Row, sum_rows};
 use super::scalar::{execute, interpret};
 use super::tape::{Slot, SlotKind, Tape};
 use crate::symbolic::Expr;
-use crate::threads::{Order, fill_in_parts};
+use crate::threads::{Order, share_blocks};
 use crate::vectors::with_wide_vectors;
 
 /// Compiling an operation costs about as much as interpreting it this many times.
@@ -39,7 +39,7 @@ pub struct Kernel {
     program: Arc<Program>,
     slots: Vec<f64>,
     /// For each row.
-    weights: Vec<Vec<f64>>,
+    weights: Arc<[Vec<f64>]>,
     sums: Vec<f64>,
     /// The rows are summed up and down in turn, so that each pass starts with those that are still in the cache.
     order: Order,
@@ -88,7 +88,7 @@ impl Program {
         let mut kernel = Kernel {
             program: self.clone(),
             slots: vec![0.0; self.tape.ops.len()],
-            weights: vec![],
+            weights: Arc::default(),
             sums: vec![0.0; self.rows.len()],
             order: Order::Forwards,
         };
@@ -120,7 +120,7 @@ impl Kernel {
     #[inline]
     pub fn run(&mut self, inputs: &[f64], outputs: &mut [f64]) {
         if !self.weights.is_empty() {
-            self.sum_rows(inputs);
+            self.multiply(inputs);
         }
         match self.program.native.get() {
             Some(Some(native)) => native.run(&self.program.tape, inputs, &mut self.slots, outputs),
@@ -135,27 +135,35 @@ impl Kernel {
     }
 
     #[inline(never)]
-    fn sum_rows(&mut self, inputs: &[f64]) {
+    fn multiply(&mut self, inputs: &[f64]) {
         self.order = self.order.reversed();
-        let (rows, weights, order) = (&self.program.rows, &self.weights, self.order);
-        let fill = |sums: &mut [f64], first: usize| {
-            with_wide_vectors(
-                #[inline(always)]
-                || {
-                    let mut bands = sums.chunks_mut(BAND).enumerate();
-                    while let Some((band, sums)) = order.next(&mut bands) {
-                        let top = first + band * BAND;
-                        sum_band(&rows[top..], &weights[top..], inputs, sums);
-                    }
-                },
-            );
-        };
+        let order = self.order;
         if self.program.weight_count < WEIGHTS_TO_SHARE {
-            fill(&mut self.sums, 0);
+            sum_rows(
+                &self.program.rows,
+                &self.weights,
+                inputs,
+                &mut self.sums,
+                order,
+            );
         } else {
-            fill_in_parts(&mut self.sums, ROWS_IN_BLOCK, order, fill);
+            let (program, weights) = (self.program.clone(), self.weights.clone());
+            let (count, inputs) = (self.sums.len(), inputs.to_vec());
+            let blocks = share_blocks(count.div_ceil(ROWS_IN_BLOCK), order, move |block| {
+                let (top, mut sums) = (block * ROWS_IN_BLOCK, [0.0; ROWS_IN_BLOCK]);
+                let wanted = &mut sums[..ROWS_IN_BLOCK.min(count - top)];
+                sum_rows(
+                    &program.rows[top..],
+                    &weights[top..],
+                    &inputs,
+                    wanted,
+                    order,
+                );
+                sums
+            });
+            self.sums.copy_from_slice(&blocks.as_flattened()[..count]);
         }
-        for (row, &sum) in rows.iter().zip(&self.sums) {
+        for (row, &sum) in self.program.rows.iter().zip(&self.sums) {
             self.slots[row.target] = sum;
         }
     }

@@ -6,6 +6,8 @@ use std::sync::Arc;
 
 use super::tape::{Op, Slot, Tape};
 use crate::symbolic::WeightRow;
+use crate::threads::Order;
+use crate::vectors::with_wide_vectors;
 
 /// The fewest inputs in a row. A row is summed in another order than its tape says, but no small model has one.
 const SHORTEST: usize = 16;
@@ -125,9 +127,27 @@ impl Row {
     }
 }
 
-/// Sums up to [`BAND`] rows. `weights` holds, for each, those that depend on the constants.
+/// Sums the first rows, as many as `sums` has room for. `weights` holds, for each, those that depend on the constants.
+pub fn sum_rows(
+    rows: &[Row],
+    weights: &[Vec<f64>],
+    inputs: &[f64],
+    sums: &mut [f64],
+    order: Order,
+) {
+    with_wide_vectors(
+        #[inline(always)]
+        || {
+            let mut bands = sums.chunks_mut(BAND).enumerate();
+            while let Some((band, sums)) = order.next(&mut bands) {
+                sum_band(&rows[band * BAND..], &weights[band * BAND..], inputs, sums);
+            }
+        },
+    );
+}
+
 #[inline(always)]
-pub fn sum_band(rows: &[Row], weights: &[Vec<f64>], inputs: &[f64], sums: &mut [f64]) {
+fn sum_band(rows: &[Row], weights: &[Vec<f64>], inputs: &[f64], sums: &mut [f64]) {
     let (mut band, mut are_alike) = ([&[][..]; BAND], sums.len() == BAND);
     for row in 0..sums.len() {
         band[row] = rows[row].all_weights(&weights[row]);

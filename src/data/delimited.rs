@@ -2,18 +2,19 @@
 
 use std::io::{self, BufRead, Read};
 use std::ops::Range;
+use std::sync::Arc;
 
 use super::cells::{MAX_CELLS, RawCells};
 use super::plain::leading_number;
-use crate::threads::map_in_parts;
+use crate::threads::{Order, share_blocks};
 use crate::vectors::with_wide_vectors;
 
 /// The lines that decide the delimiter: the last ones, since titles come first.
 const LINES_SAMPLED: usize = 20;
 /// A longer text is read in parts of this size, on several cores.
-const PART_BYTES: usize = 1 << 16;
+const PART_BYTES: usize = 1 << 15;
 /// So much of a file is held at a time, while it has only plain numbers.
-const BATCH_BYTES: usize = 8 * PART_BYTES;
+const BATCH_BYTES: usize = 16 * PART_BYTES;
 
 /// Reads a long file for as long as it holds only plain numbers, as a large matrix does, without keeping its text.
 /// Gives their cells, and the rest of the file.
@@ -31,9 +32,12 @@ pub fn read_plain_start(mut file: impl Read) -> io::Result<(RawCells, Vec<u8>)> 
         let Some(delimiter) = cells.delimiter.or_else(found) else {
             break;
         };
-        let each = map_in_parts(&parts(lines), |part| {
-            read_numbers(&lines[part.clone()], delimiter)
+        let (length, parts, batch) = (lines.len(), parts(lines), Arc::new(bytes));
+        let shared = batch.clone();
+        let each = share_blocks(parts.len(), Order::Forwards, move |part| {
+            read_numbers(&shared[parts[part].clone()], delimiter)
         });
+        bytes = Arc::unwrap_or_clone(batch);
         let Some(each) = each.into_iter().collect::<Option<Vec<_>>>() else {
             break;
         };
@@ -41,30 +45,30 @@ pub fn read_plain_start(mut file: impl Read) -> io::Result<(RawCells, Vec<u8>)> 
         for part in each {
             cells.append(part, cells.lines());
         }
-        bytes.drain(..lines.len());
+        bytes.drain(..length);
     }
     file.read_to_end(&mut bytes)?;
     Ok((cells, bytes))
 }
 
 /// `text` has plain line ends, and is what follows `cells`.
-pub fn read(mut cells: RawCells, text: &str) -> Result<RawCells, String> {
-    let delimiter = *cells.delimiter.get_or_insert_with(|| delimiter(text));
+pub fn read(mut cells: RawCells, text: String) -> Result<RawCells, String> {
+    let delimiter = *cells.delimiter.get_or_insert_with(|| delimiter(&text));
     // A quoted cell may hold a line end.
     let parts = if text.contains('"') {
-        vec![text]
+        Vec::from_iter(Some(0..text.len()))
     } else {
         parts(text.as_bytes())
-            .into_iter()
-            .map(|part| &text[part])
-            .collect()
     };
-    let read = |part: &&str| match read_numbers(part.as_bytes(), delimiter) {
-        Some(cells) => Ok((cells.lines(), cells)),
-        None => read_part(part, delimiter),
-    };
+    let each = share_blocks(parts.len(), Order::Forwards, move |part| {
+        let part = &text[parts[part].clone()];
+        match read_numbers(part.as_bytes(), delimiter) {
+            Some(cells) => Ok((cells.lines(), cells)),
+            None => read_part(part, delimiter),
+        }
+    });
     let mut lines_before = cells.lines();
-    for part in map_in_parts(&parts, read) {
+    for part in each {
         let (lines, part) = part?;
         cells.append(part, lines_before);
         lines_before += lines;

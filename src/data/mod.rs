@@ -44,7 +44,7 @@ pub fn read(name: &str, file: impl Read) -> Result<Sheet, Diagnostic> {
         [0xd0, 0xcf, 0x11, 0xe0, ..] => return Err(unfit("an old or a locked workbook")),
         _ => match decode(bytes) {
             text if text.contains('\0') => return Err(unfit("not a text file")),
-            text => delimited::read(start, &text)
+            text => delimited::read(start, text)
                 .map_err(|why| Diagnostic::error(format!("cannot read {name}: {why}")))?,
         },
     };
