@@ -15,6 +15,7 @@ mod piece;
 mod rows;
 mod scalar;
 pub mod series;
+mod switches;
 mod tape;
 #[cfg(test)]
 mod testing;
@@ -30,6 +31,7 @@ pub use interval::Interval;
 pub use kernel::{Kernel, Program};
 pub use lanes::{LANES, Lanes};
 pub use scalar::{Interpreter, Scalar};
+pub use switches::Switches;
 pub use tape::Tape;
 pub use trace::{Real, Traced, trace};
 pub use wide::Wide;

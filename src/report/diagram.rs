@@ -264,7 +264,11 @@ impl Writer<'_> {
         let unsought = (self.diagram.axes.len() == 2).then_some(
             "Curves were sought from nine slices in each direction, so a small one between them may be missing.",
         );
-        stopped
+        // Two branches that part at a jump stop at one place.
+        let mut stopped: Vec<_> = stopped.collect();
+        let mut told = std::collections::HashSet::new();
+        stopped.retain(|note| told.insert(note.clone()));
+        (stopped.into_iter())
             .chain(omitted.chain(unsought).map(String::from))
             .collect()
     }

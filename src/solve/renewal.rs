@@ -2,17 +2,16 @@
 //! (Brunner 2004, "Collocation Methods for Volterra Integral and Related Functional Equations").
 
 mod integral;
-mod timetable;
+mod mesh;
 
 use self::integral::Integral;
-use self::timetable::Timetable;
 use super::agenda::Agenda;
 use super::forcing::Forcing;
 use super::memory::past::Past;
 use super::step::{Reading, Step};
 use super::{Cause, Failure, Log, Options, Scale, Snapshot, Stats, System, Trajectory};
 use crate::cancel;
-use crate::compile::{Kernel, Program};
+use crate::compile::{Kernel, Program, Switches};
 use crate::model::Form;
 use crate::numeric::matrix::{Matrix, dot};
 use crate::numeric::quadrature::{gauss, interpolation};
@@ -71,7 +70,7 @@ pub struct Renewal<'a> {
     delays: Vec<(usize, f64)>,
     past: Past,
     agenda: Agenda,
-    timetable: Timetable,
+    timetable: Option<Switches>,
     forcing: Option<Forcing<'a>>,
     /// Where in a step the equations are met, then its two ends, where they are checked.
     moments: Vec<f64>,
@@ -79,6 +78,8 @@ pub struct Renewal<'a> {
     step: Step,
     state: Vec<f64>,
     size: f64,
+    /// How many steps in a row were too short to be refused, and missed their tolerance.
+    forced_steps: u64,
     log: Log,
 }
 
@@ -168,7 +169,7 @@ impl<'a> Renewal<'a> {
                 spans.iter().copied().fold(0.0, f64::max),
             ),
             agenda: Agenda::new(system, parameters, &[], &finite).map_err(at_start)?,
-            timetable: Timetable::new(&rates, parameters),
+            timetable: timetable(&rates, parameters),
             forcing: system.forcing_at(parameters),
             moments: [&nodes[..], &[END_INSET, 1.0 - END_INSET]].concat(),
             interpolation: interpolation(&nodes),
@@ -178,6 +179,7 @@ impl<'a> Renewal<'a> {
             },
             state: start.to_vec(),
             size: FIRST_STEP,
+            forced_steps: 0,
             log: Log::default(),
             integrals,
             delays,
@@ -351,18 +353,12 @@ impl<'a> Renewal<'a> {
     }
 
     /// Where the next step must end if it gets so far, and whether a switch moves there.
-    fn next_stop(&mut self, limit: f64) -> (f64, bool) {
+    fn next_stop(&self, limit: f64) -> (f64, bool) {
         let time = self.step.end;
         let stop = limit.min(self.agenda.next);
         let end = stop.min(time + self.size);
-        // Where a kernel switches, the start of the run comes to be that old, which makes a kink.
-        let of_kernels = self
-            .integrals
-            .iter_mut()
-            .map(|integral| &mut integral.switches);
-        let timetables = of_kernels.chain([&mut self.timetable]);
-        let switches = timetables.filter_map(|own| own.first_between(time + least_step(time), end));
-        match switches.reduce(f64::min) {
+        let timetable = self.timetable.as_ref();
+        match timetable.and_then(|own| own.first_between(time + least_step(time), end)) {
             Some(switch) if stop - switch > least_step(switch) => (switch, true),
             switch => (stop, switch.is_some()),
         }
@@ -385,6 +381,15 @@ impl<'a> Renewal<'a> {
                     self.size = (self.size * stretch)
                         .min(MOST_OVER_TAKEN * size)
                         .max(LEAST_PLANNED_STEP * time);
+                    self.forced_steps = if error > 1.0 {
+                        self.forced_steps + 1
+                    } else {
+                        0
+                    };
+                    // Past a kink, a state that rises from 0 is all rounding over so short a step, and only a long one can pass.
+                    if self.forced_steps.is_power_of_two() {
+                        self.size = self.size.max(FIRST_STEP);
+                    }
                     self.past.push(&self.step);
                     self.step.coordinates(self.step.end, &mut self.state);
                     return if error > 1.0 {
@@ -446,6 +451,21 @@ impl<'a> Renewal<'a> {
         }
         Ok(())
     }
+}
+
+/// The switches that the time alone moves, as in `if t > 20` or a table. A step ends on each. It could otherwise only
+/// close in on one by failing, and the short steps that this leaves would slow every later integral.
+fn timetable(rates: &[Expr], parameters: &[f64]) -> Option<Switches> {
+    let mut modes = symbolic::modes(rates);
+    for integral in symbolic::calls(rates, Function::Integral) {
+        let [age, from, to, body] = integral::parts(integral);
+        // A switch of the kernel makes a kink as it passes an end of the range, or the start of the run.
+        let passing = |mode: Expr| [from, to, Expr::time()].map(|end| mode.replace(age, end));
+        modes.extend(symbolic::modes(&[body]).into_iter().flat_map(passing));
+    }
+    let others = [Traits::STATE, Traits::LOCAL, Traits::INTEGRAL];
+    modes.retain(|mode| !others.into_iter().any(|other| mode.has(other)));
+    Switches::new(&[Expr::time()], symbolic::distinct(modes), parameters)
 }
 
 fn least_step(time: f64) -> f64 {

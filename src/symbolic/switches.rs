@@ -2,7 +2,7 @@
 
 use rustc_hash::FxHashMap;
 
-use super::{Expr, Function, Node, SymbolKind, Traits, rewrite};
+use super::{Expr, Function, Node, SymbolKind, Traits, distinct, parts, rewrite};
 
 pub struct Switch {
     /// The input that stands for it.
@@ -73,4 +73,22 @@ pub fn freeze(exprs: &[Expr]) -> (Vec<Expr>, Vec<Switch>) {
         },
     );
     (frozen, switches)
+}
+
+/// For each jump and kink, a formula that is constant on either side of it.
+pub fn modes(exprs: &[Expr]) -> Vec<Expr> {
+    let mode = |part: Expr| {
+        let Node::Call(function, arguments) = part.node() else {
+            return None;
+        };
+        match (function, &arguments[..]) {
+            (Function::Less | Function::LessOrEqual | Function::Floor, _) => Some(part),
+            (Function::Min | Function::Max, &[a, b]) => Some(b.less(a)),
+            (Function::Abs, &[a]) => Some(Expr::zero().less(a)),
+            (Function::Table(table), &[a]) => Some(table.place(a).apply(Function::Floor)),
+            _ => None,
+        }
+    };
+    let switching = parts(exprs, |part| part.has(Traits::SWITCH));
+    distinct(switching.into_iter().filter_map(mode))
 }

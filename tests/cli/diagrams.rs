@@ -348,6 +348,45 @@ fn a_branch_ends_where_a_rate_jumps() {
     assert!(report.starts_with(want), "{report}");
 }
 
+/// N rests at K if that is below 6, and at 1.02*K if that is above.
+#[test]
+fn a_small_jump_parts_branches_too() {
+    let model = "species N = 5; param K = 5; N' = N*(1 - N/K) + (if N > 6 then 0.02*N else 0)";
+    let diagram = json("bifurcate --vary K=2..10", model);
+    let intervals = list(&diagram["intervals"]);
+    let ways = |interval: &Value| interval["description"].to_string().contains("2 ways");
+    assert_eq!(
+        intervals.iter().map(ways).collect::<Vec<_>>(),
+        [false, true, false]
+    );
+    assert_near(number(&intervals[1]["from"]), 6.0 / 1.02, 1e-5);
+    assert_near(number(&intervals[1]["to"]), 6.0, 1e-5);
+}
+
+#[test]
+fn a_branch_may_run_along_a_switch() {
+    let model = "species N = 5; param K = 5; N' = if N < K then N*(1 - N/K) else 3*(K - N)";
+    let report = ppm("bifurcate --vary K=2..10", model).succeeds().out;
+    assert!(
+        report.starts_with("K from 2 to 10: stable persistence\n"),
+        "{report}"
+    );
+    assert!(!report.contains("stops"), "{report}");
+}
+
+/// The harvest stops at N = 3, where growth is 2.1. The greatest growth is 2.5.
+#[test]
+fn a_population_may_be_held_at_a_threshold() {
+    let model = "species N = 5; param h = 0.1; N' = N*(1 - N/10) - (if N > 3 then h else 0)";
+    let diagram = json("bifurcate --vary h=0..4", model);
+    let intervals = list(&diagram["intervals"]);
+    let ends: Vec<_> = intervals.iter().map(|own| number(&own["to"])).collect();
+    assert_eq!(ends.len(), 3, "{ends:?}");
+    assert_near(ends[0], 2.1, 1e-3);
+    assert_near(ends[1], 2.5, 1e-7);
+    assert!(!descriptions(&diagram).contains("undecided"));
+}
+
 #[test]
 fn stability_that_is_lost_at_a_switch_is_located() {
     let model =

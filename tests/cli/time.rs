@@ -157,6 +157,65 @@ fn a_kernel_may_jump() {
     );
 }
 
+/// The integral at a time, beside a state `x` that equals the time.
+fn integral_at(time: f64, ages: &str, integrand: &str) -> f64 {
+    let model = format!("variable y, x = 0; y(t) = integral(a in {ages}, {integrand}); x' = 1");
+    state_at(time, &model)
+}
+
+#[test]
+fn a_kernel_may_switch_and_switch_back() {
+    let narrow = "if (a - 2.3)^2 < 1e-6 then 500 else 0";
+    assert_near(integral_at(5.0, "0..t", narrow), 1.0, 1e-9);
+    let crests = "if sin(a) > 0.9999 then 1 else 0";
+    let want = 8.0 * 2.0 * 0.9999f64.acos();
+    assert_near(integral_at(50.0, "0..t", crests), want, 1e-9);
+}
+
+#[test]
+fn a_switch_of_a_kernel_may_move_with_the_time_or_a_state() {
+    for (time, ages, integrand, want) in [
+        (
+            6.0,
+            "0..10",
+            "if a < (if t > 5 then 2.3 else 7.1) then 1 else 0",
+            2.3,
+        ),
+        (30.0, "0..t", "if 20 < t - a < 20.05 then 20 else 0", 1.0),
+        (6.0, "0..10", "if a < 0.37*x then 1 else 0", 2.22),
+        (6.0, "1..t", "if x(t - a) > 2.3 then 1 else 0", 2.7),
+        (6.0, "1..t", "max(0, x(t - a) - 2.3)", 2.7 * 2.7 / 2.0),
+    ] {
+        assert_near(integral_at(time, ages, integrand), want, 1e-9);
+    }
+}
+
+#[test]
+fn a_kernel_may_change_its_shape() {
+    let bell = 0.05 * std::f64::consts::PI.sqrt();
+    for (ages, integrand, want) in [
+        (
+            "0..t",
+            "if t > 5 then exp(-((a - 3.3)/0.05)^2) else 0",
+            bell,
+        ),
+        ("0..10", "exp(-((a - 3 - sin(t))/0.05)^2)", bell),
+        (
+            "0..10",
+            "sin(t)*exp(-((a - 3.3)/0.05)^2)",
+            6f64.sin() * bell,
+        ),
+        (
+            "0..5",
+            "(1 - x(t - a))*exp(-((a - 3.3)/0.05)^2)",
+            -1.7 * bell,
+        ),
+        ("1..t", "1/(1 + exp(50*(2.3 - x(t - a))))", 2.7),
+    ] {
+        assert_near(integral_at(6.0, ages, integrand), want, 1e-8);
+    }
+}
+
 /// Lognormal and inverse Gaussian generation times start alike, through every magnitude. This kernel sums to exp(-1/t).
 #[test]
 fn a_kernel_may_start_flat() {

@@ -128,6 +128,11 @@ pub trait Family {
         false
     }
 
+    /// Whether they jump on the straight way between two points.
+    fn jumps_between(&mut self, _from: &[f64], _to: &[f64]) -> bool {
+        false
+    }
+
     fn most_steps(&self) -> usize {
         MAX_STEPS
     }

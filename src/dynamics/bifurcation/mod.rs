@@ -9,6 +9,7 @@ mod curves;
 mod cycle_branches;
 mod cycles;
 mod family;
+mod jumps;
 mod junctions;
 mod loops;
 mod normal_form;

@@ -1,6 +1,6 @@
 //! The stretches of a constant's range in which a branch is stable.
 
-use crate::dynamics::survey::{Attractor, Behaviour};
+use crate::dynamics::survey::{Attractor, Behaviour, Detail};
 
 /// Stretches narrower than this share of the range are rounding between two points that coincide.
 pub const NARROWEST: f64 = 2e-8;
@@ -59,6 +59,7 @@ impl StableStretch {
                 && own().any(|own| period < (1.0 + SAME_PERIOD) * own)
         };
         match outcome.kind {
+            Behaviour::Equilibrium if *outcome.detail() == Detail::Held => false,
             Behaviour::Equilibrium => {
                 self.periods.is_empty() && self.present == outcome.present && !outcome.is_open
             }

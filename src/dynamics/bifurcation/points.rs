@@ -1,6 +1,7 @@
 //! The families whose solutions are a single point: equilibria, and the periodic orbits of maps.
 
 use super::family::{CurvePoint, Family, Gap, Seed, SeedKind};
+use super::jumps::Jumps;
 use super::test_functions::{ANY_INVADER, BranchSpectrum, MOST_GROWING, Test};
 use super::{End, Sample, TINY, normal_form};
 use crate::algebra::equations::Evaluator;
@@ -11,7 +12,6 @@ use crate::numeric::affine::Affine;
 use crate::numeric::eigen::eigenvalues;
 use crate::numeric::matrix::{Matrix, distance, dot};
 use crate::numeric::square;
-use crate::symbolic::Traits;
 
 /// As shares of a state's small size: what is 0 to rounding; and what is lost, if the branch stalls there.
 const ZERO_DENSITY: f64 = 1e-12;
@@ -43,6 +43,7 @@ pub struct Rests<'a> {
     free: Vec<usize>,
     /// The absent species, in the groups that invade together.
     invaders: Vec<Vec<usize>>,
+    jumps: Option<Jumps>,
 }
 
 impl<'a> Rests<'a> {
@@ -63,9 +64,11 @@ impl<'a> Rests<'a> {
             .map(|&state| (seed.state[state] / small[state]).asinh())
             .chain(seed.positions.iter().copied())
             .collect();
+        let evaluator = dynamics.evaluator(&dynamics.model.values());
         let mut family = Self {
             explorer,
-            evaluator: dynamics.evaluator(&dynamics.model.values()),
+            jumps: Jumps::of(&evaluator),
+            evaluator,
             axes,
             small,
             free,
@@ -243,7 +246,15 @@ impl Family for Rests<'_> {
     fn restore(&mut self, (): ()) {}
 
     fn has_kinks(&self) -> bool {
-        self.explorer.model().has(Traits::SWITCH)
+        self.jumps.is_some()
+    }
+
+    fn jumps_between(&mut self, from: &[f64], to: &[f64]) -> bool {
+        let [from, to] = [from, to].map(|unknowns| {
+            self.evaluate(unknowns);
+            Jumps::point(&self.evaluator, &self.evaluator.state)
+        });
+        (self.jumps.as_ref()).is_some_and(|own| own.lie_between(&mut self.evaluator, &from, &to))
     }
 
     fn edges(&self) -> Vec<usize> {
@@ -269,6 +280,7 @@ impl Family for Rests<'_> {
 pub struct Orbits<'a> {
     pub orbit: Generations<'a>,
     gap: Gap,
+    jumps: Option<Jumps>,
 }
 
 impl<'a> Orbits<'a> {
@@ -288,6 +300,7 @@ impl<'a> Orbits<'a> {
         );
         (
             Self {
+                jumps: Jumps::of(&orbit.evaluator),
                 orbit,
                 gap: Gap::default(),
             },
@@ -403,7 +416,21 @@ impl Family for Orbits<'_> {
     }
 
     fn has_kinks(&self) -> bool {
-        self.orbit.evaluator.dynamics.model.has(Traits::SWITCH)
+        self.jumps.is_some()
+    }
+
+    fn jumps_between(&mut self, from: &[f64], to: &[f64]) -> bool {
+        let [from, to] = [from, to].map(|unknowns| {
+            let lap = self.orbit.lap(unknowns);
+            let evaluator = &self.orbit.evaluator;
+            let points = lap.iter().flat_map(|lap| &lap.points[..self.orbit.period]);
+            points
+                .map(|point| Jumps::point(evaluator, &evaluator.dynamics.model.to_densities(point)))
+                .collect::<Vec<_>>()
+        });
+        self.jumps.as_ref().is_some_and(|own| {
+            (from.iter().zip(&to)).any(|(a, b)| own.lie_between(&mut self.orbit.evaluator, a, b))
+        })
     }
 
     fn reach(&self) -> f64 {

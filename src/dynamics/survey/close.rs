@@ -158,7 +158,13 @@ impl<'a> Survey<'a> {
         {
             cycle.stability = Stability::Neutral;
         }
-        if matches!(
+        let is_timed = matches!(map.gate, Gate::Every(_));
+        let has_no_clock = self.timing.rhythm == Rhythm::Free && !self.model().is_map();
+        let may_lengthen = is_timed && has_no_clock && self.timing.memory == 0.0;
+        if cycle.stability == Stability::Undetermined && may_lengthen {
+            // Over a brief span every multiplier is near 1, so a longer one may yet tell.
+            return None;
+        } else if matches!(
             cycle.stability,
             Stability::Unstable | Stability::Undetermined
         ) {
@@ -179,8 +185,6 @@ impl<'a> Survey<'a> {
                 } else {
                     0.0
                 };
-        let is_timed = matches!(map.gate, Gate::Every(_));
-        let has_no_clock = self.timing.rhythm == Rhythm::Free && !self.model().is_map();
         let attractor = match is_point {
             // A point on a section returns at any time at all, so its multipliers mean nothing.
             true if !is_timed => return None,

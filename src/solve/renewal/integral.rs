@@ -1,4 +1,4 @@
-//! One integral over age. It is cut wherever a step of the past ends or the kernel switches or changes quickly,
+//! One integral over age. It is cut wherever a step of the past ends or the integrand switches or changes quickly,
 //! and each piece takes a Gauss rule.
 
 use std::sync::Arc;
@@ -6,33 +6,26 @@ use std::sync::Arc;
 use maryada::{EnclosureOps, IntervalOps};
 
 use super::least_step;
-use super::timetable::Timetable;
-use crate::compile::{Interval, Kernel, Program};
+use super::mesh::{KERNEL_ROUNDING, Mesh, NODES};
+use crate::compile::{Interval, Kernel, Program, Switches};
 use crate::model::Model;
-use crate::numeric::quadrature::gauss;
+use crate::numeric::matrix::dot;
+use crate::numeric::quadrature::{gauss, legendre};
 use crate::solve::memory::past::Past;
-use crate::symbolic::{self, Expr, Function};
+use crate::symbolic::{self, Expr, Function, Traits};
 use crate::work;
 
-const NODES: usize = 8;
 /// An integral may take this share of a step's tolerance, but is asked for no more than rounding allows.
 const TOLERANCE_SHARE: f64 = 0.01;
 const LEAST_TOLERANCE: f64 = 1e-14;
-/// The same for one panel of the mesh, out of the integral's tolerance.
-const PANEL_SHARE: f64 = 1e-2;
-const LEAST_MESH_TOLERANCE: f64 = 1e-12;
-/// `exp` magnifies the rounding of its argument by up to 700, and no halving removes that.
-const KERNEL_ROUNDING: f64 = 2e3 * f64::EPSILON;
-/// A lognormal kernel rises from 0 through all magnitudes. Those below this share of its first range are not resolved.
-const NEGLIGIBLE_SHARE: f64 = f64::EPSILON * f64::EPSILON;
 /// With no more steps left than this, summing them is cheaper than bounding them.
 const FEW_STEPS: usize = 16;
-/// A panel's rule is checked against the sum over this many parts, and again over the first so many of them.
-const PARTS: usize = 32;
-const UNEVEN_PARTS: usize = 21;
-/// These end the halving of panels where a kernel jumps, or is rough all over.
-const MAX_HALVINGS: usize = 40;
-const MAX_PANELS: usize = 100_000;
+/// This ends the halving of a piece where the integrand is singular, or is rough all over.
+const MAX_HALVINGS: usize = 60;
+/// And this the search for switches in one sum, which rounding could move without end.
+const MAX_SWITCHES: u64 = 500;
+/// Finding one costs as much as so many pieces.
+const PIECES_IN_SWITCH: u64 = 40;
 /// The work at each node of a piece, besides that of the integrand.
 const NODE_WORK: usize = 8;
 
@@ -52,24 +45,28 @@ pub struct Integral {
     recalled: Vec<usize>,
     /// The range of each recalled state so far.
     ranges: Vec<Interval>,
-    /// Ages between which the kernel is smooth enough for one rule. It grows as older ages are reached.
-    mesh: Vec<f64>,
-    /// Those that the age alone moves, as in a table of daily weights.
-    pub switches: Timetable,
-    /// The integral of the kernel's size over the mesh.
-    mass: f64,
-    /// An error that is of no account in any panel.
-    negligible: f64,
+    mesh: Mesh,
+    /// Whether the mesh and the steps of the past resolve the integrand, so that no piece needs a check.
+    is_resolved: bool,
+    /// Those that the mesh lacks, since the time or a state moves them from age to age.
+    switches: Option<Switches>,
+    /// The size of the last sum over the settled past, beside which a piece's error is judged.
+    scale: f64,
     tolerance: f64,
     rule: [(f64, f64); NODES],
+    /// Rules that give the two highest Legendre coefficients of the integrand (Berntsen and Espelid 1991).
+    null_rules: [[f64; NODES]; 2],
     inputs: Vec<f64>,
+}
+
+/// The age, its first and last values, and the integrand.
+pub fn parts(integral: Expr) -> [Expr; 4] {
+    (integral.operands().try_into()).expect("an integral has four parts")
 }
 
 impl Integral {
     pub fn new(model: &Model, integral: Expr, parameters: &[f64], tolerance: f64) -> Self {
-        let &[age, from, to, body] = integral.operands() else {
-            unreachable!("an integral has four parts")
-        };
+        let [age, from, to, body] = parts(integral);
         let value = |bound: Expr| {
             if bound == Expr::time() {
                 f64::INFINITY
@@ -77,20 +74,25 @@ impl Integral {
                 bound.approximate_with(|c| parameters[c.index])
             }
         };
+        let tolerance = (TOLERANCE_SHARE * tolerance).max(LEAST_TOLERANCE);
         let delayed = symbolic::calls(&[body], Function::Delayed);
-        let inputs = [model.symbols(), vec![Expr::time(), age], delayed.clone()].concat();
+        let states = model.symbols();
+        let inputs = [&states[..], &[Expr::time(), age], &delayed].concat();
         let program = Program::new(&inputs, &[body]);
-        let outside_delays = symbolic::parts(&[body], |part| !delayed.contains(&part));
-        let exchange = [(age, Expr::time()), (Expr::time(), age)]
-            .into_iter()
-            .collect();
+        let outside_delays =
+            |exprs: &[Expr]| symbolic::parts(exprs, |part| !delayed.contains(&part));
+        let (fixed, moving): (Vec<_>, Vec<_>) = (body.factors().into_iter())
+            .partition(|factor| !factor.has(Traits::STATE) && !factor.has(Traits::TIME));
+        let weight = Expr::product(fixed);
+        let mut mesh = Mesh::new(age, weight, value(from), parameters, tolerance);
+        mesh.is_fine = outside_delays(&moving).contains(&age);
+        let mut modes = symbolic::modes(&moving);
+        modes.retain(|mode| mode.contains(age));
+        let rule = gauss();
         Self {
-            switches: Timetable::new(&[body.substitute(&exchange)], parameters),
             youngest: value(from),
             oldest: value(to),
-            reads_present: outside_delays
-                .iter()
-                .any(|part| inputs[..model.dimension()].contains(part)),
+            reads_present: (outside_delays(&[body]).iter()).any(|part| states.contains(part)),
             integrand: program.kernel(parameters),
             parameters: parameters.iter().map(Interval::from).collect(),
             recalled: delayed
@@ -98,13 +100,20 @@ impl Integral {
                 .map(|part| part.operands()[0].index())
                 .collect(),
             ranges: vec![Interval::EMPTY; delayed.len()],
-            mesh: vec![value(from)],
-            mass: 0.0,
-            negligible: 0.0,
+            mesh,
+            is_resolved: (moving.iter())
+                .all(|factor| !factor.contains(age) || delayed.contains(factor)),
+            switches: Switches::new(&inputs, modes, parameters),
+            scale: 0.0,
             pieces: 0,
             piece_work: (NODES * (NODE_WORK + program.tape.cost_with_calls())) as f64,
-            tolerance: (TOLERANCE_SHARE * tolerance).max(LEAST_TOLERANCE),
-            rule: gauss(),
+            tolerance,
+            rule,
+            null_rules: [NODES - 2, NODES - 1].map(|degree| {
+                rule.map(|(node, weight)| {
+                    weight * (2 * degree + 1) as f64 * legendre(degree, 2.0 * node - 1.0)[1]
+                })
+            }),
             inputs: vec![1.0; inputs.len()],
             program,
         }
@@ -112,7 +121,9 @@ impl Integral {
 
     /// The part that recalls times before `moment`.
     pub fn before(&mut self, moment: f64, time: f64, state: &[f64], past: &mut Past) -> f64 {
-        self.between(time - moment, f64::INFINITY, time, state, past)
+        let sum = self.between(time - moment, f64::INFINITY, time, state, past);
+        self.scale = sum.abs();
+        sum
     }
 
     /// The part that recalls times since `moment`.
@@ -127,19 +138,23 @@ impl Integral {
         } else {
             time
         });
-        self.extend_mesh(last, time);
+        self.mesh.extend(last, self.oldest);
         self.inputs[..state.len()].copy_from_slice(state);
         self.inputs[state.len()] = time;
-        let mut panel = self.mesh.partition_point(|&edge| edge <= age);
+        let mut panel = self.mesh.edges.partition_point(|&edge| edge <= age);
         let mut steps = past.steps.partition_point(|step| time - step.start > age);
-        let (mut sum, mut starts_panel) = (0.0f64, false);
+        let (mut sum, mut starts_panel, mut switches) = (0.0f64, false, 0);
         while age < last {
             let step_edge = steps
                 .checked_sub(1)
                 .map_or(f64::INFINITY, |step| time - past.steps[step].start);
-            let end = last.min(self.mesh[panel]).min(step_edge);
-            let piece = self.piece(age, end, Some((time, past)));
-            self.pieces += 1;
+            let end = last.min(self.mesh.edges[panel]).min(step_edge);
+            let switch = (switches < MAX_SWITCHES)
+                .then(|| self.first_switch(age, end, time, past))
+                .flatten();
+            switches += u64::from(switch.is_some());
+            let end = switch.unwrap_or(end);
+            let piece = self.piece(age, end, time, past);
             if starts_panel && self.oldest.is_infinite() && steps > FEW_STEPS {
                 // A bound is dear, and is no less than this piece's mean.
                 let level = self.tolerance * sum.abs() / (last - age);
@@ -148,91 +163,90 @@ impl Integral {
                 }
             }
             sum += piece;
-            starts_panel = end == self.mesh[panel];
+            starts_panel = end == self.mesh.edges[panel];
             (age, steps) = (end, steps - usize::from(end == step_edge));
             panel += usize::from(starts_panel);
+        }
+        self.pieces += PIECES_IN_SWITCH * switches;
+        sum
+    }
+
+    /// The states and the time.
+    fn present(&self) -> impl Iterator<Item = Interval> {
+        let count = self.inputs.len() - self.recalled.len() - 1;
+        self.inputs[..count].iter().map(Interval::from)
+    }
+
+    /// Between two ages within one step of the past, whose ends and middle stand for a recalled state's range.
+    fn first_switch(&self, from: f64, to: f64, time: f64, past: &mut Past) -> Option<f64> {
+        let within_step = time - from.midpoint(to);
+        let path = |ages: Interval| {
+            let recalled = self.recalled.iter().map(|&state| {
+                [ages.inf(), ages.mid(), ages.sup()]
+                    .map(|age| past.read(state, time - age, within_step).value)
+                    .into_iter()
+                    .fold(Interval::EMPTY, |range, value| range.hull_value(value))
+            });
+            self.present().chain([ages]).chain(recalled).collect()
+        };
+        let inset = least_step(time.max(to));
+        (self.switches.as_ref()?).first_along(from + inset, to - inset, path)
+    }
+
+    fn piece(&mut self, from: f64, to: f64, time: f64, past: &mut Past) -> f64 {
+        let (mut sum, mut halvings) = (0.0f64, 0);
+        let (mut span, mut waiting) = (Some([from, to]), Vec::new());
+        while let Some([from, to]) = span {
+            let values = self.at_nodes(from, to, time, past);
+            let weights = self.rule.map(|(_, weight)| weight);
+            let floor = (self.scale + sum.abs()) / (to - from);
+            if !self.is_resolved && halvings < MAX_HALVINGS && self.is_rough(&values, floor) {
+                halvings += 1;
+                waiting.extend([[from.midpoint(to), to], [from, from.midpoint(to)]]);
+            } else {
+                sum += dot(&weights, &values) * (to - from);
+            }
+            span = waiting.pop();
         }
         sum
     }
 
-    /// With no past, every recalled state is 1, which leaves the kernel alone.
-    fn piece(&mut self, from: f64, to: f64, mut past: Option<(f64, &mut Past)>) -> f64 {
+    /// Whether the rule may miss by more than the tolerance of the values, or of `floor`. It is exact to twice the degree
+    /// that they show, by which their coefficients will have fallen as far again.
+    fn is_rough(&self, values: &[f64; NODES], floor: f64) -> bool {
+        let size = values.iter().map(|value| value.abs()).sum::<f64>() / NODES as f64;
+        let [second, highest] = self.null_rules.map(|rule| dot(&rule, values));
+        let tail = second.abs().max(highest.abs());
+        let allowed = (self.tolerance + KERNEL_ROUNDING) * (size + floor) + f64::MIN_POSITIVE;
+        tail / size * tail > allowed
+    }
+
+    fn at_nodes(&mut self, from: f64, to: f64, time: f64, past: &mut Past) -> [f64; NODES] {
         let first = self.inputs.len() - self.recalled.len();
         work::charge(self.piece_work);
-        let mut value = [0.0];
-        let mut sum = 0.0;
-        for (node, weight) in self.rule {
+        self.pieces += 1;
+        self.rule.map(|(node, _)| {
             let age = from + node * (to - from);
             self.inputs[first - 1] = age;
             for (place, &state) in self.recalled.iter().enumerate() {
-                let recalled = past.as_mut().map_or(1.0, |(time, past)| {
-                    past.read(state, *time - age, *time - age).value
-                });
+                let recalled = past.read(state, time - age, time - age).value;
                 self.inputs[first + place] = recalled;
-                if past.is_some() && !self.ranges[place].contains(recalled) {
+                if !self.ranges[place].contains(recalled) {
                     self.ranges[place] = self.ranges[place].hull_value(recalled);
                 }
             }
+            let mut value = [0.0];
             self.integrand.run(&self.inputs, &mut value);
-            sum += weight * value[0];
-        }
-        sum * (to - from)
+            value[0]
+        })
     }
 
     /// Old ages that can add nothing are skipped, which keeps a long run from taking quadratic time.
     fn stays_below(&self, level: f64, from: f64, to: f64) -> bool {
-        let present = self.inputs[..self.inputs.len() - self.recalled.len() - 1]
-            .iter()
-            .map(Interval::from);
-        let inputs: Vec<_> = present
+        let inputs: Vec<_> = (self.present())
             .chain([Interval::new(from, to)])
             .chain(self.ranges.iter().copied())
             .collect();
         self.program.tape.evaluate(&inputs, &self.parameters)[0].mag() < level
-    }
-
-    fn extend_mesh(&mut self, age: f64, time: f64) {
-        while self.mesh[self.mesh.len() - 1] < age {
-            let states = self.inputs.len() - self.recalled.len() - 2;
-            self.inputs[..states].fill(1.0);
-            self.inputs[states] = time;
-            let from = self.mesh[self.mesh.len() - 1];
-            let to = if self.oldest.is_finite() {
-                self.oldest
-            } else {
-                age.max(2.0 * from).max(1.0)
-            };
-            let switch = self.switches.first_between(from + least_step(from), to);
-            self.add_panels(from, switch.filter(|_| self.may_halve(0)).unwrap_or(to), 0);
-        }
-    }
-
-    fn may_halve(&self, depth: usize) -> bool {
-        depth < MAX_HALVINGS && self.mesh.len() < MAX_PANELS
-    }
-
-    fn add_panels(&mut self, from: f64, to: f64, depth: usize) {
-        let edge = |part: usize| from + (to - from) * part as f64 / PARTS as f64;
-        let parts: Vec<_> = (0..PARTS)
-            .map(|part| self.piece(edge(part), edge(part + 1), None))
-            .collect();
-        let size: f64 = parts.iter().map(|part| part.abs()).sum();
-        if self.mesh.len() == 1 && depth == 0 {
-            self.negligible = (NEGLIGIBLE_SHARE * size).max(f64::MIN_POSITIVE);
-        }
-        // Uneven parts, since a kernel that is odd about the middle would pass on the whole.
-        let misses = [(0, PARTS), (0, UNEVEN_PARTS)].map(|(a, b)| {
-            (self.piece(edge(a), edge(b), None) - parts[a..b].iter().sum::<f64>()).abs()
-        });
-        let allowed = PANEL_SHARE * self.tolerance.max(LEAST_MESH_TOLERANCE) * (size + self.mass)
-            + KERNEL_ROUNDING * size
-            + self.negligible;
-        if misses[0] + misses[1] > allowed && self.may_halve(depth) {
-            self.add_panels(from, edge(PARTS / 2), depth + 1);
-            self.add_panels(edge(PARTS / 2), to, depth + 1);
-        } else {
-            self.mass += size;
-            self.mesh.push(to);
-        }
     }
 }

@@ -27,9 +27,8 @@ const SMOOTH_COSINE: f64 = 0.95;
 /// A step may turn a corner once it is down to the lesser of this many shortest steps and this length.
 const CORNER_IN_SHORTEST_STEPS: f64 = 1e3;
 const CORNER_STEP: f64 = 1e-4;
-/// A step has crossed a gap if it ends further off than this many of its lengths, and than one round a corner can.
-const GAP_IN_STEPS: f64 = 1.2;
-const LEAST_GAP: f64 = 10.0 * CORNER_STEP;
+/// A step this short may cross a jump, which then hardly moves the curve.
+const LEAST_GAP: f64 = 1e-6;
 /// A step is easy, or fair, within so many iterations and above such a cosine. The next grows accordingly.
 const EASY_ITERATIONS: usize = 3;
 const EASY_COSINE: f64 = 0.985;
@@ -360,7 +359,7 @@ impl<'a, F: Family> Tracer<'a, F> {
                     {
                         length *= RETRY_FACTOR
                     }
-                    Some(next) if self.has_crossed_gap(&point, &next.point, length) => {
+                    Some(next) if self.has_crossed_gap(&point, &next.point) => {
                         if length < shortest {
                             return self.family.stall(&point.unknowns);
                         }
@@ -454,8 +453,10 @@ impl<'a, F: Family> Tracer<'a, F> {
     }
 
     /// Where a rate jumps, a curve breaks off, and even the shortest step lands on another.
-    fn has_crossed_gap(&self, from: &CurvePoint, to: &CurvePoint, length: f64) -> bool {
-        self.family.has_kinks() && self.chord(from, to) > LEAST_GAP.max(GAP_IN_STEPS * length)
+    fn has_crossed_gap(&mut self, from: &CurvePoint, to: &CurvePoint) -> bool {
+        self.family.has_kinks()
+            && self.chord(from, to) > LEAST_GAP
+            && self.family.jumps_between(&from.unknowns, &to.unknowns)
     }
 
     fn chord(&self, from: &CurvePoint, to: &CurvePoint) -> f64 {

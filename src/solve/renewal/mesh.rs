@@ -1,0 +1,119 @@
+//! The ages between which one Gauss rule sums the part of an integrand that depends on the age alone.
+
+use super::least_step;
+use crate::compile::{Kernel, Program, Switches};
+use crate::numeric::quadrature::gauss;
+use crate::symbolic::{self, Expr};
+use crate::work;
+
+pub const NODES: usize = 8;
+/// One panel may take this share of the integral's tolerance, but is asked for no more than rounding allows.
+const PANEL_SHARE: f64 = 1e-2;
+const LEAST_TOLERANCE: f64 = 1e-12;
+/// `exp` magnifies the rounding of its argument by up to 700, and no halving removes that.
+pub const KERNEL_ROUNDING: f64 = 2e3 * f64::EPSILON;
+/// A lognormal kernel rises from 0 through all magnitudes. Those below this share of its first range are not resolved.
+const NEGLIGIBLE_SHARE: f64 = f64::EPSILON * f64::EPSILON;
+/// A panel's rule is checked against the sum over this many parts, and again over the first so many of them.
+const PARTS: usize = 32;
+const UNEVEN_PARTS: usize = 21;
+/// The fewest panels of a fine mesh, in a range or in each doubling of the age.
+const FINE_PANELS: f64 = 24.0;
+/// These end the halving of panels where a kernel is singular, or is rough all over.
+const MAX_HALVINGS: usize = 40;
+const MAX_PANELS: usize = 100_000;
+
+pub struct Mesh {
+    /// It grows as older ages are reached.
+    pub edges: Vec<f64>,
+    /// Whether the rest of the integrand changes with age too, and so may hide a peak between a wide panel's nodes.
+    pub is_fine: bool,
+    weight: Kernel,
+    switches: Option<Switches>,
+    /// The integral of the weight's size so far.
+    mass: f64,
+    /// An error that is of no account in any panel.
+    negligible: f64,
+    tolerance: f64,
+    rule: [(f64, f64); NODES],
+    rule_work: f64,
+}
+
+impl Mesh {
+    pub fn new(age: Expr, weight: Expr, youngest: f64, parameters: &[f64], tolerance: f64) -> Self {
+        let program = Program::new(&[age], &[weight]);
+        Self {
+            edges: vec![youngest],
+            is_fine: false,
+            weight: program.kernel(parameters),
+            switches: Switches::new(&[age], symbolic::modes(&[weight]), parameters),
+            mass: 0.0,
+            negligible: 0.0,
+            tolerance: PANEL_SHARE * tolerance.max(LEAST_TOLERANCE),
+            rule: gauss(),
+            rule_work: (NODES * program.tape.cost_with_calls()) as f64,
+        }
+    }
+
+    fn end(&self) -> f64 {
+        self.edges[self.edges.len() - 1]
+    }
+
+    /// Makes it reach `age`, in an integral that ends at `oldest`.
+    pub fn extend(&mut self, age: f64, oldest: f64) {
+        while self.end() < age {
+            let from = self.end();
+            let (to, range) = if oldest.is_finite() {
+                (oldest, oldest - self.edges[0])
+            } else {
+                let to = age.max(2.0 * from).max(1.0);
+                (to, to - from)
+            };
+            let switches = self.switches.as_ref().filter(|_| self.may_halve(0));
+            let switch = switches.and_then(|own| own.first_between(from + least_step(from), to));
+            let widest = if self.is_fine {
+                range / FINE_PANELS
+            } else {
+                f64::INFINITY
+            };
+            self.add_panels(from, switch.unwrap_or(to), widest, 0);
+        }
+    }
+
+    fn may_halve(&self, depth: usize) -> bool {
+        depth < MAX_HALVINGS && self.edges.len() < MAX_PANELS
+    }
+
+    fn sum(&mut self, from: f64, to: f64) -> f64 {
+        work::charge(self.rule_work);
+        let mut value = [0.0];
+        let terms = self.rule.iter().map(|(node, weight)| {
+            self.weight.run(&[from + node * (to - from)], &mut value);
+            weight * value[0]
+        });
+        terms.sum::<f64>() * (to - from)
+    }
+
+    fn add_panels(&mut self, from: f64, to: f64, widest: f64, depth: usize) {
+        let edge = |part: usize| from + (to - from) * part as f64 / PARTS as f64;
+        let parts: Vec<_> = (0..PARTS)
+            .map(|part| self.sum(edge(part), edge(part + 1)))
+            .collect();
+        let size: f64 = parts.iter().map(|part| part.abs()).sum();
+        if self.edges.len() == 1 && depth == 0 {
+            self.negligible = (NEGLIGIBLE_SHARE * size).max(f64::MIN_POSITIVE);
+        }
+        // Uneven parts, since a kernel that is odd about the middle would pass on the whole.
+        let misses = [PARTS, UNEVEN_PARTS]
+            .map(|count| (self.sum(from, edge(count)) - parts[..count].iter().sum::<f64>()).abs());
+        let allowed =
+            self.tolerance * (size + self.mass) + KERNEL_ROUNDING * size + self.negligible;
+        if (misses[0] + misses[1] > allowed || to - from > widest) && self.may_halve(depth) {
+            self.add_panels(from, edge(PARTS / 2), widest, depth + 1);
+            self.add_panels(edge(PARTS / 2), to, widest, depth + 1);
+        } else {
+            self.mass += size;
+            self.edges.push(to);
+        }
+    }
+}
