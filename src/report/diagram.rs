@@ -218,6 +218,7 @@ impl Writer<'_> {
             End::Shrinks => "the cycle shrinks away".into(),
             End::Slows { .. } | End::Endless => "its period grows very long".into(),
             End::Repels => "it becomes too unstable to matter".into(),
+            End::Jumps => "a rate jumps there".into(),
             End::Stalled => {
                 "no further step converged, as at a kink or where the equations are singular".into()
             }

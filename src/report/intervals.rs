@@ -107,6 +107,7 @@ fn describe(
             [first, ..] if regime.is_period_fixed || is_in_cascade => {
                 format!("{what} of period {}", period(first))
             }
+            _ if regime.is_held => format!("{what} (held at a switch)"),
             _ if regime.may_be_transient => format!("{what} (perhaps only a long transient)"),
             _ => what + &shares(regime),
         }

@@ -384,6 +384,11 @@ fn a_population_may_be_held_at_a_threshold() {
     assert_eq!(ends.len(), 3, "{ends:?}");
     assert_near(ends[0], 2.1, 1e-3);
     assert_near(ends[1], 2.5, 1e-7);
+    let is_held = |own: &Value| own["description"].to_string().contains("held at a switch");
+    assert_eq!(
+        intervals.iter().map(is_held).collect::<Vec<_>>(),
+        [false, true, true]
+    );
     assert!(!descriptions(&diagram).contains("undecided"));
 }
 

@@ -152,6 +152,8 @@ pub enum End {
     Endless,
     /// A cycle is so unstable that nothing will come of it.
     Repels,
+    /// A rate jumps.
+    Jumps,
     Stalled,
     Budget,
 }
@@ -166,7 +168,7 @@ impl End {
     pub fn is_early(&self) -> bool {
         matches!(
             self,
-            End::Stalled | End::Budget | End::Endless | End::Slows { .. }
+            End::Jumps | End::Stalled | End::Budget | End::Endless | End::Slows { .. }
         )
     }
 }

@@ -21,6 +21,8 @@ pub struct LocalRegime {
     pub ways_in: Vec<(f64, Vec<f64>)>,
     /// Chaos that ends unexplained beside a stable branch lives on as a transient, which no run can tell from it.
     pub may_be_transient: bool,
+    /// Whether it rests against a switch, and not at an equilibrium.
+    pub is_held: bool,
 }
 
 /// A stretch in which one branch is stable.
@@ -82,6 +84,7 @@ impl StableStretch {
             seen: Vec::new(),
             ways_in: Vec::new(),
             may_be_transient: false,
+            is_held: false,
         }
     }
 }

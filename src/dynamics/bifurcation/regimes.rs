@@ -4,7 +4,7 @@ use super::census::{Census, Class, RESOLUTION, Visit, WINDOW};
 use super::pieces::{LocalRegime, NARROWEST, StableStretch, cuts, in_order};
 use super::slice::Slice;
 use super::{Branch, Diagram, End, Sample};
-use crate::dynamics::survey::Behaviour;
+use crate::dynamics::survey::{Behaviour, Detail};
 
 /// The error of a cycle's mesh can move the end of a stable piece this far from its special point.
 const HAIR: f64 = 3e-4;
@@ -356,6 +356,7 @@ impl Spell {
                 .first()
                 .map_or(&self.class.present, |(_, outcome)| &outcome.present)
                 .clone(),
+            is_held: (found.first()).is_some_and(|(_, outcome)| *outcome.detail() == Detail::Held),
             period: None,
             is_period_fixed: false,
             ways_in: found

@@ -361,7 +361,10 @@ impl<'a, F: Family> Tracer<'a, F> {
                     }
                     Some(next) if self.has_crossed_gap(&point, &next.point) => {
                         if length < shortest {
-                            return self.family.stall(&point.unknowns);
+                            return match self.family.stall(&point.unknowns) {
+                                End::Stalled => End::Jumps,
+                                end => end,
+                            };
                         }
                         length *= RETRY_FACTOR
                     }
