@@ -18,6 +18,8 @@ const MAX_TIDIED_STATES: usize = 12;
 const TIDYING_BUDGET: usize = 100_000;
 /// A density too small for a double would look absent, so none is taken to be below the exponential of this.
 const LOWEST_LOGARITHM: f64 = -300.0;
+/// Stands for the slope of a rate that jumps, and outweighs any other.
+const SLOPE_OF_JUMP: f64 = 1e30;
 /// The work of an evaluation besides its tape, and how many times as much one in wide arithmetic takes.
 const EVALUATION_OVERHEAD: f64 = 30.0;
 const WIDE_COST: f64 = 24.0;
@@ -42,6 +44,8 @@ pub struct Dynamics {
     pub program: Arc<Program>,
     pattern: Vec<(usize, usize)>,
     is_smooth_inside: OnceLock<bool>,
+    /// Whether the formulas may differ where a species is absent and where it is rare, as in `if I > 0`.
+    switches_at_zero: bool,
     /// The work of one evaluation.
     cost: f64,
 }
@@ -83,7 +87,13 @@ impl Dynamics {
             }
         }
         let program = Program::new(&model.symbols(), &outputs);
+        let species = model.states.iter().filter(|state| state.is_species);
+        let is_at_zero = |threshold: &Expr| {
+            let zeros = species.clone().map(|state| (state.symbol, Expr::zero()));
+            threshold.substitute(&zeros.collect()).is_zero()
+        };
         Self {
+            switches_at_zero: symbolic::thresholds(&residuals).iter().any(is_at_zero),
             per_capita: per_head.iter().map(Option::is_some).collect(),
             varied: varied.to_vec(),
             cost: EVALUATION_OVERHEAD + program.tape.cost_with_calls() as f64,
@@ -299,14 +309,23 @@ impl Evaluator<'_> {
         let plain = self
             .dynamics
             .jacobian_at_rest(&self.state, &self.outputs, &present);
-        if plain.iter().flatten().all(|entry| entry.is_finite()) {
+        if plain.is_finite() && !self.dynamics.switches_at_zero {
             return plain;
         }
         let state = self.wide_state();
         let outputs = self.wide_outputs(&state);
-        self.dynamics
-            .jacobian_at_rest(&state, &outputs, &present)
-            .map(Wide::approximate)
+        let mut limit =
+            (self.dynamics.jacobian_at_rest(&state, &outputs, &present)).map(Wide::approximate);
+        let may_jump = |&row: &usize| {
+            self.dynamics.switches_at_zero && !present[row] && !self.dynamics.per_capita[row]
+        };
+        for row in (0..present.len()).filter(may_jump) {
+            let jump = outputs[row].approximate() - self.outputs[row];
+            if jump.abs() > 0.0 {
+                limit[(row, row)] = SLOPE_OF_JUMP.copysign(jump);
+            }
+        }
+        limit
     }
 
     /// The last point, with each absent species all but 0.

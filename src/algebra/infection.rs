@@ -194,10 +194,7 @@ impl<'a> Ledger<'a> {
                 && process
                     .takers()
                     .any(|state| !infected.contains(&state) && process.parties().contains(&state))
-                && process
-                    .parties()
-                    .iter()
-                    .any(|state| infected.contains(state))
+                && (states_in(process.rate).iter()).any(|state| infected.contains(state))
                 && !self
                     .processes
                     .iter()

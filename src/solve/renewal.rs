@@ -3,15 +3,17 @@
 
 mod integral;
 mod mesh;
+mod switches;
 
 use self::integral::Integral;
+use self::switches::Watch;
 use super::agenda::Agenda;
 use super::forcing::Forcing;
 use super::memory::past::Past;
 use super::step::{Reading, Step};
 use super::{Cause, Failure, Log, Options, Scale, Snapshot, Stats, System, Trajectory};
 use crate::cancel;
-use crate::compile::{Kernel, Program, Switches};
+use crate::compile::{Kernel, Program};
 use crate::model::Form;
 use crate::numeric::matrix::{Matrix, dot};
 use crate::numeric::quadrature::{gauss, interpolation};
@@ -70,9 +72,9 @@ pub struct Renewal<'a> {
     delays: Vec<(usize, f64)>,
     past: Past,
     agenda: Agenda,
-    timetable: Option<Switches>,
+    watch: Watch,
     forcing: Option<Forcing<'a>>,
-    /// Where in a step the equations are met, then its two ends, where they are checked.
+    /// Where in a step the equations are met, then where they are checked: its two ends, and any excursion.
     moments: Vec<f64>,
     interpolation: Matrix,
     step: Step,
@@ -169,7 +171,7 @@ impl<'a> Renewal<'a> {
                 spans.iter().copied().fold(0.0, f64::max),
             ),
             agenda: Agenda::new(system, parameters, &[], &finite).map_err(at_start)?,
-            timetable: timetable(&rates, parameters),
+            watch: Watch::new(model, parameters),
             forcing: system.forcing_at(parameters),
             moments: [&nodes[..], &[END_INSET, 1.0 - END_INSET]].concat(),
             interpolation: interpolation(&nodes),
@@ -317,7 +319,7 @@ impl<'a> Renewal<'a> {
                         .fold(0.0, |sum, c| sum * self.moments[end] + c)
                         - values[end]
                 };
-                let mut misfit = miss(NODES).abs() + miss(NODES + 1).abs();
+                let mut misfit = (NODES..times.len()).map(|at| miss(at).abs()).sum::<f64>();
                 fitted[0] += sides[0][state];
                 if !self.is_given(state) {
                     let integrated = fitted
@@ -352,13 +354,26 @@ impl<'a> Renewal<'a> {
         None
     }
 
+    /// A state may cross a threshold and come back between two nodes, so the equations are checked there too.
+    fn attempt_with_excursion(&mut self, size: f64) -> Option<(Step, f64)> {
+        let (step, error) = self.attempt(size)?;
+        let passed = Some(&step).filter(|_| error <= 1.0);
+        let Some(moment) = passed.and_then(|step| self.watch.excursion(step, self.state.len()))
+        else {
+            return Some((step, error));
+        };
+        self.moments.push(moment);
+        let again = self.attempt(size);
+        self.moments.pop();
+        again
+    }
+
     /// Where the next step must end if it gets so far, and whether a switch moves there.
     fn next_stop(&self, limit: f64) -> (f64, bool) {
         let time = self.step.end;
         let stop = limit.min(self.agenda.next);
         let end = stop.min(time + self.size);
-        let timetable = self.timetable.as_ref();
-        match timetable.and_then(|own| own.first_between(time + least_step(time), end)) {
+        match self.watch.first_due(time, end) {
             Some(switch) if stop - switch > least_step(switch) => (switch, true),
             switch => (stop, switch.is_some()),
         }
@@ -370,7 +385,7 @@ impl<'a> Renewal<'a> {
             let size = self.size.min(stop - time);
             // A jump in a formula can be narrowed down only so far; what is left of it is too brief to matter.
             let is_least = size < least_step(time);
-            match self.attempt(size) {
+            match self.attempt_with_excursion(size) {
                 _ if cancel::requested() => return Err(Cause::Interrupted),
                 Some((step, error)) if error <= 1.0 || is_least => {
                     self.step = Step {
@@ -439,6 +454,11 @@ impl<'a> Renewal<'a> {
             && limit - self.step.end > MAX_STEPS * self.size;
         if let Some(state) = self.state.iter().position(|value| value.abs() > TOO_LARGE) {
             return Err(Cause::Unbounded { state });
+        } else if self.watch.chatters(self.step.end - self.step.start) {
+            return Err(Cause::Invalid(
+                "a model with an integral cannot be followed once a state slides along a switch"
+                    .into(),
+            ));
         } else if is_too_slow || pieces / PIECES_IN_STEP > self.budget {
             return Err(Cause::TooSlow { step: self.size });
         } else if self.step.end >= self.agenda.next || (has_switch && self.step.end == stop) {
@@ -451,21 +471,6 @@ impl<'a> Renewal<'a> {
         }
         Ok(())
     }
-}
-
-/// The switches that the time alone moves, as in `if t > 20` or a table. A step ends on each. It could otherwise only
-/// close in on one by failing, and the short steps that this leaves would slow every later integral.
-fn timetable(rates: &[Expr], parameters: &[f64]) -> Option<Switches> {
-    let mut modes = symbolic::modes(rates);
-    for integral in symbolic::calls(rates, Function::Integral) {
-        let [age, from, to, body] = integral::parts(integral);
-        // A switch of the kernel makes a kink as it passes an end of the range, or the start of the run.
-        let passing = |mode: Expr| [from, to, Expr::time()].map(|end| mode.replace(age, end));
-        modes.extend(symbolic::modes(&[body]).into_iter().flat_map(passing));
-    }
-    let others = [Traits::STATE, Traits::LOCAL, Traits::INTEGRAL];
-    modes.retain(|mode| !others.into_iter().any(|other| mode.has(other)));
-    Switches::new(&[Expr::time()], symbolic::distinct(modes), parameters)
 }
 
 fn least_step(time: f64) -> f64 {

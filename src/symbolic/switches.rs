@@ -92,3 +92,17 @@ pub fn modes(exprs: &[Expr]) -> Vec<Expr> {
     let switching = parts(exprs, |part| part.has(Traits::SWITCH));
     distinct(switching.into_iter().filter_map(mode))
 }
+
+/// For each comparison that a state moves, the difference of its two sides.
+pub fn thresholds(exprs: &[Expr]) -> Vec<Expr> {
+    let threshold = |part: Expr| match (part.node(), part.operands()) {
+        (Node::Call(Function::Less | Function::LessOrEqual | Function::Equal, _), &[a, b]) => {
+            Some(a - b)
+        }
+        _ => None,
+    };
+    let switching = parts(exprs, |part| {
+        part.has(Traits::SWITCH) && part.has(Traits::STATE)
+    });
+    switching.into_iter().filter_map(threshold).collect()
+}

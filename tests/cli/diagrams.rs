@@ -392,6 +392,42 @@ fn a_population_may_be_held_at_a_threshold() {
     assert!(!descriptions(&diagram).contains("undecided"));
 }
 
+/// Growth at the threshold is 2.496, and at most 2.5.
+#[test]
+fn a_narrow_stretch_beside_a_switch_is_found() {
+    let model = "species N = 5; param h = 0.1; N' = N*(1 - N/10) - (if N > 4.8 then h else 0)";
+    let diagram = json("bifurcate --vary h=0..4", model);
+    assert_near(number(&diagram["intervals"][1]["from"]), 2.496, 1e-5);
+    assert_near(number(&diagram["intervals"][1]["to"]), 2.5, 1e-7);
+}
+
+/// SciPy's return map has the fold of cycles at K = 4.22618.
+#[test]
+fn a_cycle_far_outside_a_stable_rest_is_found() {
+    let model = "species x = 1, y = 0.5; param K = 2; x' = x*(1 - x/K) - min(x, 1)*y; y' = y*(min(x, 1) - 0.5)";
+    let diagram = json("bifurcate --vary K=1..4.7", model);
+    let intervals = list(&diagram["intervals"]);
+    let cycles = |own: &&Value| own["description"].to_string().contains("cycle");
+    let first = intervals.iter().find(cycles).expect("a cycle");
+    assert_near(number(&first["from"]), 4.22618, 2e-3);
+    let report = ppm("check", model).succeeds().out;
+    assert!(!report.contains("infection"), "{report}");
+}
+
+/// However few are infected, 0.02 are cured in a unit of time (Wang and Ruan 2004), so a few cannot spread.
+#[test]
+fn nothing_invades_against_a_loss_that_jumps_from_0() {
+    let model = "species S = 0.9, I = 0.01; param b = 1; S' = 0.1 - b*S*I - 0.1*S; \
+                 I' = b*S*I - 0.6*I - (if I > 0 then 0.02 else 0)";
+    for command in ["bifurcate --vary b=0.2..1.5", "classify", "check"] {
+        let report = ppm(command, model).succeeds().out;
+        assert!(
+            !report.contains("inva") && !report.contains("b < 0.6"),
+            "{report}"
+        );
+    }
+}
+
 #[test]
 fn stability_that_is_lost_at_a_switch_is_located() {
     let model =

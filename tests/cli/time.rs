@@ -216,6 +216,45 @@ fn a_kernel_may_change_its_shape() {
     }
 }
 
+#[test]
+fn a_history_is_summed_as_closely_as_a_kernel() {
+    for (history, ages, want) in [
+        ("1 + 0.5*sin(2*pi*t)", "15..45", 30.0),
+        ("if t > -7 then 10 else 0", "1..14", 62.5),
+        ("exp(t)", "1..60", (-0.75f64).exp()),
+        ("if -3.4 < t < -3.3 then 100 else 0", "2..10", 10.0),
+    ] {
+        let model =
+            format!("species B; history B = {history}; B(t) = integral(a in {ages}, B(t - a))");
+        assert_near(state_at(0.25, &model), want, 1e-9);
+    }
+}
+
+/// T is sin(t), which has ten crests by t = 60.
+#[test]
+fn a_model_with_an_integral_misses_no_brief_crossing() {
+    let model = "variable D = 0, T = 0, u = 1, Z = 0; T' = u; u' = -T; D' = if T > 0.9999 then 1 else 0; \
+                 Z' = integral(a in 0..1, T(t - a))";
+    assert_near(state_at(60.0, model), 20.0 * 0.9999f64.acos(), 1e-4);
+}
+
+#[test]
+fn a_model_with_an_integral_stops_where_it_would_slide() {
+    let model = "species N = 1; N' = N*(1 - integral(a in 0..5, exp(-a)*N(t - a))/10) - (if N > 3 then 3 else 0)";
+    ppm("simulate --at 5", model).fails(3, "slides along a switch");
+}
+
+/// By Laplace transforms, I = exp(1.25*t)*erfc(-1.5*sqrt(t)).
+#[test]
+fn a_kernel_may_be_infinite_at_age_0() {
+    let model = "species I; I(t) = exp(-t) + integral(a in 0..t, 1.5*exp(-a)/sqrt(pi*a)*I(t - a))";
+    assert_near(
+        state_at(1.0, model),
+        1.25f64.exp() * 1.966105146475311,
+        1e-7,
+    );
+}
+
 /// Lognormal and inverse Gaussian generation times start alike, through every magnitude. This kernel sums to exp(-1/t).
 #[test]
 fn a_kernel_may_start_flat() {

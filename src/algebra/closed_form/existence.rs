@@ -36,7 +36,11 @@ pub fn forms(
         .collect();
     let matrix = matrix.map(|&entry| on_piece(entry, solution, &there));
     let at = |expr: Expr| merged_powers(expr.substitute(&there));
-    let quantities = jacobian.must_be_positive(&matrix, &at, solution.dimension, budget);
+    // On a threshold, as of `if I > 0`, the slopes of one side say nothing.
+    let thresholds = symbolic::thresholds(&model.rates());
+    let quantities = (thresholds.into_iter().all(|own| !at(own).is_zero()))
+        .then(|| jacobian.must_be_positive(&matrix, &at, solution.dimension, budget))
+        .flatten();
     let species = model
         .states
         .iter()

@@ -286,29 +286,36 @@ impl<'a> Classifier<'a> {
                 Standing::Proved,
             ));
         }
-        // Some formula is 0/0 there. The Jacobian exists if it has the same limit from several directions.
+        // Some formula is 0/0 there. The Jacobian exists if no rate jumps, and it has the same limit from several directions.
         let parameters: Vec<_> = dynamics
             .model
             .values()
             .into_iter()
             .map(Wide::from)
             .collect();
-        let limit = |depth: &dyn Fn(usize) -> f64| {
-            let near = |index: usize| {
+        let near = |depth: &dyn Fn(usize) -> f64| {
+            let coordinate = |index: usize| {
                 if present[index] {
                     point.state[index].into()
                 } else {
                     Wide::TINY.power(depth(index).into())
                 }
             };
-            let state: Vec<Wide> = (0..present.len()).map(near).collect();
-            dynamics
-                .jacobian_at_rest(
-                    &state,
-                    &dynamics.program.tape.evaluate(&state, &parameters),
-                    &present,
-                )
-                .map(Wide::approximate)
+            (0..present.len()).map(coordinate).collect::<Vec<Wide>>()
+        };
+        let evaluate = |state: &[Wide]| dynamics.program.tape.evaluate(state, &parameters);
+        let there: Vec<Wide> = point.state.iter().map(|&value| value.into()).collect();
+        let [there, beside] = [there, near(&|_| 1.0)].map(|state| evaluate(&state));
+        let jumps = |row: usize| {
+            (present[row] || !dynamics.per_capita[row])
+                && (there[row].approximate() - beside[row].approximate()).abs() > 0.0
+        };
+        if !on_edge.is_empty() && (0..present.len()).any(jumps) {
+            return None;
+        }
+        let limit = |depth: &dyn Fn(usize) -> f64| {
+            let state = near(depth);
+            (dynamics.jacobian_at_rest(&state, &evaluate(&state), &present)).map(Wide::approximate)
         };
         let first = limit(&|_| 1.0);
         // A slope such as y/sqrt(x) shows itself only where one species is far rarer than the rest.

@@ -2,13 +2,14 @@
 //! made where they tell most: in stretches not yet seen, between two that differ, and throughout any chaos.
 
 use super::family::{Seed, SeedKind};
-use super::pieces::StableStretch;
-use super::slice::Slice;
-use super::{Bifurcation, Omission, Special};
+use super::pieces::{StableStretch, cuts_with};
+use super::slice::{RestSearch, Slice};
+use super::{Bifurcation, Diagram, End, Omission, Special};
 use crate::algebra::reduction::Rhythm;
 use crate::cancel;
 use crate::dynamics::periodic::{Cycle, Parameter};
 use crate::dynamics::survey::{Attractor, Behaviour, Explorer, Landmark};
+use crate::symbolic::Traits;
 use crate::threads::Workers;
 use crate::work;
 
@@ -27,6 +28,8 @@ const MORE_WITH_SEASONS: f64 = 2.5;
 pub const WINDOW: f64 = 2e-3;
 /// and how closely a change of outcome is located.
 pub const RESOLUTION: f64 = 1e-4;
+/// Runs are not slow beside a switch, as they are beside a special point, so a stretch this narrow is visited there.
+const NARROWEST_AT_BREAK: f64 = 1e-6;
 /// Where a stretch is visited: off the middle, where a special point likes to be.
 const OFF_MIDDLE: f64 = 0.49;
 /// The outermost visits are drawn in to this share of their distance from the middle of the range.
@@ -110,13 +113,13 @@ struct WantedVisit {
     worth: f64,
 }
 
-pub struct Plan {
+struct Plan {
     position: f64,
     /// One outcome of each kind that its neighbours found.
     offers: Vec<Attractor>,
 }
 
-pub struct Findings {
+struct Findings {
     landmarks: Vec<Landmark>,
     cycles: Vec<Cycle>,
     outcomes: Vec<Attractor>,
@@ -152,10 +155,18 @@ impl Census {
             .all(|visit| visit.swings(pieces))
     }
 
-    fn unseen(&self, pieces: &[StableStretch], cuts: &[f64]) -> Vec<f64> {
+    fn unseen(&self, pieces: &[StableStretch], cuts: &[f64], breaks: &[f64]) -> Vec<f64> {
         let is_unseen = |&&[from, to]: &&[f64; 2]| {
             let is_covered = pieces.iter().any(|piece| piece.covers((from + to) / 2.0));
-            to - from > if is_covered { WINDOW / 2.0 } else { RESOLUTION }
+            let is_at_break = breaks.contains(&from) || breaks.contains(&to);
+            let narrowest = if is_at_break {
+                NARROWEST_AT_BREAK
+            } else if is_covered {
+                WINDOW / 2.0
+            } else {
+                RESOLUTION
+            };
+            to - from > narrowest
                 && !self
                     .visits
                     .iter()
@@ -238,11 +249,11 @@ impl Census {
         next.map(|position| WantedVisit { position, worth })
     }
 
-    fn next_positions(&self, pieces: &[StableStretch], onsets: &[f64]) -> Vec<f64> {
-        let cuts = &super::pieces::cuts(pieces);
+    fn next_positions(&self, pieces: &[StableStretch], onsets: &[f64], breaks: &[f64]) -> Vec<f64> {
+        let cuts = &cuts_with(pieces, breaks);
         let spent = (self.work / MAX_WORK).max(self.visits.len() as f64 / MAX_VISITS as f64);
         let mut positions = if spent < MORE_FOR_UNSEEN {
-            self.unseen(pieces, cuts)
+            self.unseen(pieces, cuts, breaks)
         } else {
             Vec::new()
         };
@@ -265,8 +276,26 @@ impl Census {
 }
 
 impl Slice<'_> {
+    pub fn whole(mut self) -> Diagram {
+        work::within(self.allowed_work(), || {
+            let (explorer, axes) = (self.explorer, self.axes);
+            let found = Workers::all().meanwhile(
+                || first_surveys(explorer, axes),
+                || {
+                    self.following(|slice| {
+                        slice.add_equilibria(RestSearch::AlsoComplete);
+                        slice.add_offshoots();
+                    })
+                },
+            );
+            let census = self.take_census(found);
+            self.add_regimes(census);
+        });
+        self.diagram
+    }
+
     /// `found` comes from [`first_surveys`].
-    pub(super) fn take_census(&mut self, mut found: Vec<(Plan, Findings)>) -> Census {
+    fn take_census(&mut self, mut found: Vec<(Plan, Findings)>) -> Census {
         let mut census = Census::default();
         for _ in (0..MAX_VISITS).take_while(|_| !cancel::requested()) {
             for (Plan { position, offers }, findings) in found {
@@ -297,7 +326,7 @@ impl Slice<'_> {
                 .visits
                 .sort_by(|a, b| a.position.total_cmp(&b.position));
             let pieces = self.stable_pieces(&census);
-            let mut positions = census.next_positions(&pieces, &self.onsets());
+            let mut positions = census.next_positions(&pieces, &self.onsets(), &self.breaks());
             positions.extend(self.leads.drain(..).filter(|lead| {
                 (0.0..1.0).contains(lead) && census.work < MORE_FOR_UNSEEN * MAX_WORK
             }));
@@ -325,6 +354,18 @@ impl Slice<'_> {
         };
         let onsets = self.diagram.special.iter().filter(is_onset);
         onsets.map(|point| point.positions[0]).collect()
+    }
+
+    /// The positions at which a branch ends on a switch. Stable or not, an outcome that lies on no branch may begin there.
+    pub(super) fn breaks(&self) -> Vec<f64> {
+        let branches =
+            (self.diagram.branches.iter()).filter(|_| self.explorer.model().has(Traits::SWITCH));
+        let ends = branches.flat_map(|branch| {
+            (branch.ends.iter()).zip([branch.samples.first(), branch.samples.last()])
+        });
+        ends.filter(|(end, _)| matches!(end, End::Jumps | End::Stalled | End::Shrinks))
+            .filter_map(|(_, sample)| Some(sample?.positions[self.moving()]))
+            .collect()
     }
 
     /// One survey, for the branches that it shows.
@@ -359,7 +400,7 @@ impl Slice<'_> {
 }
 
 /// Those that are spread evenly over the range, and so need not wait for any branch.
-pub fn first_surveys(explorer: &Explorer, axes: &[Parameter]) -> Vec<(Plan, Findings)> {
+fn first_surveys(explorer: &Explorer, axes: &[Parameter]) -> Vec<(Plan, Findings)> {
     let count = if explorer.is_planar_flow() {
         FIRST_IN_PLANE
     } else {

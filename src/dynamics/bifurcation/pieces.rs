@@ -91,7 +91,12 @@ impl StableStretch {
 
 /// The ends of the range and of the pieces, in order.
 pub fn cuts(pieces: &[StableStretch]) -> Vec<f64> {
-    in_order(pieces.iter().flat_map(|piece| [piece.from, piece.to]))
+    cuts_with(pieces, &[])
+}
+
+pub fn cuts_with(pieces: &[StableStretch], others: &[f64]) -> Vec<f64> {
+    let ends = pieces.iter().flat_map(|piece| [piece.from, piece.to]);
+    in_order(ends.chain(others.iter().copied()))
 }
 
 pub fn in_order(cuts: impl Iterator<Item = f64>) -> Vec<f64> {

@@ -1,7 +1,7 @@
 //! What attracts in each stretch of a constant's range: the stable branches, and what the census found besides.
 
 use super::census::{Census, Class, RESOLUTION, Visit, WINDOW};
-use super::pieces::{LocalRegime, NARROWEST, StableStretch, cuts, in_order};
+use super::pieces::{LocalRegime, NARROWEST, StableStretch, cuts, cuts_with, in_order};
 use super::slice::Slice;
 use super::{Branch, Diagram, End, Sample};
 use crate::dynamics::survey::{Behaviour, Detail};
@@ -237,7 +237,7 @@ impl Slice<'_> {
     /// A spell ends where a stable piece does, if one does before the next visit. Otherwise nothing explains its end.
     fn spells(&mut self, Census { visits, .. }: &Census, pieces: &[StableStretch]) -> Vec<Spell> {
         let mut classes = Vec::new();
-        let cuts = cuts(pieces);
+        let cuts = cuts_with(pieces, &self.breaks());
         let mut spells = Vec::new();
         for class in visits
             .iter()

@@ -5,15 +5,12 @@ use super::family::{Family, Seed, SeedKind};
 use super::points::Rests;
 use super::test_functions::Test;
 use super::trace::{Mark, Tracer};
-use super::{
-    Bifurcation, Branch, Criticality, Diagram, End, Omission, Special, census, normal_form,
-};
+use super::{Bifurcation, Branch, Criticality, Diagram, End, Omission, Special, normal_form};
 use crate::algebra::equations::{Dynamics, Evaluator};
 use crate::algebra::equilibria::{self, search};
 use crate::algebra::stability::Stability;
 use crate::dynamics::periodic::{Parameter, place};
 use crate::dynamics::survey::Explorer;
-use crate::threads::Workers;
 use crate::work;
 
 /// How many values of the constant are searched for equilibria.
@@ -129,25 +126,7 @@ impl<'a> Slice<'a> {
         }
     }
 
-    pub fn whole(mut self) -> Diagram {
-        work::within(self.allowed_work(), || {
-            let (explorer, axes) = (self.explorer, self.axes);
-            let found = Workers::all().meanwhile(
-                || census::first_surveys(explorer, axes),
-                || {
-                    self.following(|slice| {
-                        slice.add_equilibria(RestSearch::AlsoComplete);
-                        slice.add_offshoots();
-                    })
-                },
-            );
-            let census = self.take_census(found);
-            self.add_regimes(census);
-        });
-        self.diagram
-    }
-
-    fn allowed_work(&self) -> f64 {
+    pub(super) fn allowed_work(&self) -> f64 {
         let size = self.explorer.model().dimension() as f64 / FEW_STATES;
         MAX_WORK * size.powi(2).max(1.0)
     }

@@ -158,12 +158,12 @@ impl Survey<'_> {
                 break;
             }
             // Nothing returns to itself between a point and where that comes back to.
-            let from = last
-                .back
-                .as_ref()
+            let back = (last.back.as_ref())
                 .map_or(last.from, |back| back.at.min(last.from))
-                .max(DEEPEST_LEAP * last.from)
-                / ratio;
+                .max(DEEPEST_LEAP * last.from);
+            // A long leap may have been drawn in by a cycle, and then lands just outside it.
+            let has_leapt = back * ratio * ratio < last.from;
+            let from = if has_leapt { back } else { back / ratio };
             turns.push(self.turn(run, ray, from, TimeDirection::Forward));
         }
         turns.reverse();

@@ -46,6 +46,8 @@ pub struct Integral {
     /// The range of each recalled state so far.
     ranges: Vec<Interval>,
     mesh: Mesh,
+    /// For each recalled history that changes, a mesh of times before the start. They stand for steps of the past there.
+    histories: Vec<Mesh>,
     /// Whether the mesh and the steps of the past resolve the integrand, so that no piece needs a check.
     is_resolved: bool,
     /// Those that the mesh lacks, since the time or a state moves them from age to age.
@@ -88,6 +90,11 @@ impl Integral {
         mesh.is_fine = outside_delays(&moving).contains(&age);
         let mut modes = symbolic::modes(&moving);
         modes.retain(|mode| mode.contains(age));
+        let histories = (delayed.iter())
+            .filter_map(|part| model.states[part.operands()[0].index()].history)
+            .filter(|history| history.has(Traits::TIME) && to != Expr::time())
+            .map(|history| history.replace(Expr::time(), -age))
+            .map(|backwards| Mesh::new(age, backwards, 0.0, parameters, tolerance));
         let rule = gauss();
         Self {
             youngest: value(from),
@@ -101,6 +108,7 @@ impl Integral {
                 .collect(),
             ranges: vec![Interval::EMPTY; delayed.len()],
             mesh,
+            histories: histories.collect(),
             is_resolved: (moving.iter())
                 .all(|factor| !factor.contains(age) || delayed.contains(factor)),
             switches: Switches::new(&inputs, modes, parameters),
@@ -148,13 +156,19 @@ impl Integral {
             let step_edge = steps
                 .checked_sub(1)
                 .map_or(f64::INFINITY, |step| time - past.steps[step].start);
-            let end = last.min(self.mesh.edges[panel]).min(step_edge);
+            let history_edge = (steps == 0)
+                .then(|| self.history_edge(age, last, time))
+                .flatten();
+            let end = last
+                .min(self.mesh.edges[panel])
+                .min(history_edge.unwrap_or(step_edge));
             let switch = (switches < MAX_SWITCHES)
                 .then(|| self.first_switch(age, end, time, past))
                 .flatten();
             switches += u64::from(switch.is_some());
             let end = switch.unwrap_or(end);
-            let piece = self.piece(age, end, time, past);
+            let is_checked = !self.is_resolved || history_edge.is_some();
+            let piece = self.piece([age, end], is_checked, time, past);
             if starts_panel && self.oldest.is_infinite() && steps > FEW_STEPS {
                 // A bound is dear, and is no less than this piece's mean.
                 let level = self.tolerance * sum.abs() / (last - age);
@@ -169,6 +183,17 @@ impl Integral {
         }
         self.pieces += PIECES_IN_SWITCH * switches;
         sum
+    }
+
+    /// The first age beyond `age` at which a history's panel ends, if the integral goes back before the start.
+    fn history_edge(&mut self, age: f64, last: f64, time: f64) -> Option<f64> {
+        let next = |mesh: &mut Mesh| {
+            mesh.extend(last - time, self.oldest);
+            let place = mesh.edges.partition_point(|edge| time + edge <= age);
+            mesh.edges.get(place).map_or(last, |edge| time + edge)
+        };
+        let histories = self.histories.iter_mut().filter(|_| last > time);
+        histories.map(next).reduce(f64::min)
     }
 
     /// The states and the time.
@@ -193,14 +218,14 @@ impl Integral {
         (self.switches.as_ref()?).first_along(from + inset, to - inset, path)
     }
 
-    fn piece(&mut self, from: f64, to: f64, time: f64, past: &mut Past) -> f64 {
+    fn piece(&mut self, ages: [f64; 2], is_checked: bool, time: f64, past: &mut Past) -> f64 {
         let (mut sum, mut halvings) = (0.0f64, 0);
-        let (mut span, mut waiting) = (Some([from, to]), Vec::new());
+        let (mut span, mut waiting) = (Some(ages), Vec::new());
         while let Some([from, to]) = span {
             let values = self.at_nodes(from, to, time, past);
             let weights = self.rule.map(|(_, weight)| weight);
             let floor = (self.scale + sum.abs()) / (to - from);
-            if !self.is_resolved && halvings < MAX_HALVINGS && self.is_rough(&values, floor) {
+            if is_checked && halvings < MAX_HALVINGS && self.is_rough(&values, floor) {
                 halvings += 1;
                 waiting.extend([[from.midpoint(to), to], [from, from.midpoint(to)]]);
             } else {

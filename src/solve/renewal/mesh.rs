@@ -1,4 +1,4 @@
-//! The ages between which one Gauss rule sums the part of an integrand that depends on the age alone.
+//! The ages between which one Gauss rule sums a formula in the age alone: a kernel, or a history.
 
 use super::least_step;
 use crate::compile::{Kernel, Program, Switches};
@@ -21,6 +21,8 @@ const UNEVEN_PARTS: usize = 21;
 const FINE_PANELS: f64 = 24.0;
 /// These end the halving of panels where a kernel is singular, or is rough all over.
 const MAX_HALVINGS: usize = 40;
+/// Ages have digits to spare beside 0, where a gamma kernel of small shape has much of its mass.
+const MAX_HALVINGS_AT_ZERO: usize = 400;
 const MAX_PANELS: usize = 100_000;
 
 pub struct Mesh {
@@ -32,8 +34,8 @@ pub struct Mesh {
     switches: Option<Switches>,
     /// The integral of the weight's size so far.
     mass: f64,
-    /// An error that is of no account in any panel.
-    negligible: f64,
+    /// The same over its first range.
+    first_size: f64,
     tolerance: f64,
     rule: [(f64, f64); NODES],
     rule_work: f64,
@@ -48,7 +50,7 @@ impl Mesh {
             weight: program.kernel(parameters),
             switches: Switches::new(&[age], symbolic::modes(&[weight]), parameters),
             mass: 0.0,
-            negligible: 0.0,
+            first_size: 0.0,
             tolerance: PANEL_SHARE * tolerance.max(LEAST_TOLERANCE),
             rule: gauss(),
             rule_work: (NODES * program.tape.cost_with_calls()) as f64,
@@ -101,16 +103,24 @@ impl Mesh {
             .collect();
         let size: f64 = parts.iter().map(|part| part.abs()).sum();
         if self.edges.len() == 1 && depth == 0 {
-            self.negligible = (NEGLIGIBLE_SHARE * size).max(f64::MIN_POSITIVE);
+            self.first_size = size;
         }
         // Uneven parts, since a kernel that is odd about the middle would pass on the whole.
         let misses = [PARTS, UNEVEN_PARTS]
             .map(|count| (self.sum(from, edge(count)) - parts[..count].iter().sum::<f64>()).abs());
-        let allowed =
-            self.tolerance * (size + self.mass) + KERNEL_ROUNDING * size + self.negligible;
-        if (misses[0] + misses[1] > allowed || to - from > widest) && self.may_halve(depth) {
+        let miss = misses[0] + misses[1];
+        let negligible = (NEGLIGIBLE_SHARE * self.first_size).max(f64::MIN_POSITIVE);
+        let allowed = self.tolerance * (size + self.mass) + KERNEL_ROUNDING * size + negligible;
+        let is_spike =
+            from == 0.0 && miss > self.tolerance * self.first_size && depth < MAX_HALVINGS_AT_ZERO;
+        if (miss > allowed || to - from > widest) && (self.may_halve(depth) || is_spike) {
             self.add_panels(from, edge(PARTS / 2), widest, depth + 1);
-            self.add_panels(edge(PARTS / 2), to, widest, depth + 1);
+            self.add_panels(
+                edge(PARTS / 2),
+                to,
+                widest,
+                if from == 0.0 { 1 } else { depth + 1 },
+            );
         } else {
             self.mass += size;
             self.edges.push(to);
