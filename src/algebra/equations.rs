@@ -18,6 +18,8 @@ const MAX_TIDIED_STATES: usize = 12;
 const TIDYING_BUDGET: usize = 100_000;
 /// A density too small for a double would look absent, so none is taken to be below the exponential of this.
 const LOWEST_LOGARITHM: f64 = -300.0;
+/// Limits of a slope from two directions agree if they differ by less than this share.
+pub const SAME_SLOPE: f64 = 1e-9;
 /// Stands for the slope of a rate that jumps, and outweighs any other.
 const SLOPE_OF_JUMP: f64 = 1e30;
 /// The work of an evaluation besides its tape, and how many times as much one in wide arithmetic takes.
@@ -52,7 +54,7 @@ pub struct Dynamics {
 
 impl Dynamics {
     pub fn new(model: &Model, varied: &[usize]) -> Self {
-        let model = model.unlinked();
+        let model = model.unlinked().without_idle_guards();
         let residuals = steady::residuals(&model);
         let per_head = |(state, residual): (&crate::model::State, &Expr)| {
             residual
@@ -326,6 +328,27 @@ impl Evaluator<'_> {
             }
         }
         limit
+    }
+
+    /// Whether the slopes at the last point depend on which absent species is the rarer, as those of `S*I/(S + I)` do.
+    pub fn depends_on_ratio(&self) -> bool {
+        if !self.is_singular && !self.dynamics.switches_at_zero {
+            return false;
+        }
+        let present = self.dynamics.model.presence(&self.state);
+        let slopes = |rarest: usize| {
+            let mut state = self.wide_state();
+            state[rarest] = Wide::TINY * Wide::TINY;
+            let outputs = self.wide_outputs(&state);
+            (self.dynamics.jacobian_at_rest(&state, &outputs, &present)).map(Wide::approximate)
+        };
+        let mut each = (0..present.len())
+            .filter(|&state| !present[state])
+            .map(slopes);
+        each.next().is_some_and(|first| {
+            let differ = |(a, b): (&f64, &f64)| (a - b).abs() > SAME_SLOPE * a.abs();
+            each.any(|other| first.entries.iter().zip(&other.entries).any(differ))
+        })
     }
 
     /// The last point, with each absent species all but 0.

@@ -217,10 +217,11 @@ pub fn is_linearisable(model: &Model, invader: &[usize], state: &[f64]) -> bool 
             .into_iter()
             .all(|slope| model.value_at(slope, state).is_finite())
     };
+    // Nor may the others leave their rest at a jump as soon as it is there.
+    let mut jumps = crate::symbolic::thresholds(&residuals);
+    jumps.retain(|own| states_in(*own).iter().any(|by| invader.contains(by)));
     rates.iter().all(has_slopes)
-        && edges(&rates)
-            .into_iter()
-            .all(|edge| model.value_at(edge, state) != 0.0)
+        && (edges(&rates).into_iter().chain(jumps)).all(|edge| model.value_at(edge, state) != 0.0)
 }
 
 fn has_no_negative(matrix: &Matrix) -> bool {

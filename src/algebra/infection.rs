@@ -194,7 +194,10 @@ impl<'a> Ledger<'a> {
                 && process
                     .takers()
                     .any(|state| !infected.contains(&state) && process.parties().contains(&state))
-                && (states_in(process.rate).iter()).any(|state| infected.contains(state))
+                && process
+                    .parties()
+                    .iter()
+                    .any(|state| infected.contains(state))
                 && !self
                     .processes
                     .iter()
@@ -261,10 +264,17 @@ impl<'a> Ledger<'a> {
                 .iter()
                 .filter(move |own| own.is_contact(class, infected))
         };
+        // What looks like a share of the cases taken back is predation, if there are no cases.
+        let has_cases = |class: usize| {
+            self.processes.iter().any(|own| {
+                own.givers().any(|giver| giver == class)
+                    && own.takers().any(|taker| infected.contains(&taker))
+            })
+        };
         let mut susceptible: Vec<_> = classes
             .iter()
             .copied()
-            .filter(|&class| contacts(class).count() > 0)
+            .filter(|&class| contacts(class).count() > 0 && has_cases(class))
             .collect();
         let start = self.model.start();
         susceptible.sort_by(|&a, &b| start[b].total_cmp(&start[a]));
@@ -418,7 +428,7 @@ impl Cast {
         if model.dimension() > super::equilibria::MAX_STATES || model.is_renewal() {
             return Cast::Community;
         }
-        let model = &steady::without_zeros(&model.before_events());
+        let model = &steady::without_zeros(&model.before_events().with_all_present());
         let lineages = processes::lineages(model);
         let is_one = |lineage: &Vec<usize>| {
             lineage.len() > 1

@@ -16,6 +16,7 @@ mod loops;
 mod lower;
 mod memory;
 mod order;
+mod presence;
 mod replace;
 mod scope;
 mod sums;

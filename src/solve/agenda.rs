@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 
+use super::mesh::Mesh;
 use super::{Cause, System};
 use crate::model::{Model, Trigger, value_with};
 
@@ -15,6 +16,8 @@ const DEPTH_BY_DELAYS: [usize; 11] = [8, 8, 8, 7, 6, 5, 4, 4, 3, 3, 3];
 const LEAST_DEPTH: usize = 2;
 /// What is due within this share of the time is due now.
 const ROUNDING: f64 = 4.0 * f64::EPSILON;
+/// It takes a pulse or a jump to part a history's mesh at this tolerance.
+const HISTORY_TOLERANCE: f64 = 1e-6;
 /// A delay below this share of the time leaves no room for a step before its break.
 const SHORTEST_DELAY: f64 = 1e-14;
 
@@ -174,6 +177,24 @@ impl Agenda {
         Ok(agenda)
     }
 
+    /// For a run from t = 0. Delays carry forward each jump or pulse of a history, which a step could else stride over.
+    /// They are recalled as far back as the longest of the `delays` at the start.
+    pub fn note_histories(&mut self, model: &Model, parameters: &[f64], delays: &[f64]) {
+        let finite = delays
+            .iter()
+            .chain(&self.delays)
+            .filter(|delay| delay.is_finite());
+        let reach = finite.copied().fold(0.0, f64::max);
+        let meshes = (model.states.iter())
+            .filter_map(|state| Mesh::of_history(state, parameters, HISTORY_TOLERANCE));
+        for mut mesh in meshes {
+            mesh.extend(reach, reach);
+            for edge in &mesh.edges[1..] {
+                self.note_jump(-edge);
+            }
+        }
+    }
+
     /// Passes over all that is due up to `time`.
     pub fn skip_to(&mut self, time: f64) {
         for timer in &mut self.timers {
@@ -241,16 +262,14 @@ impl Agenda {
 
     fn carry(&mut self, time: f64, depth: usize) {
         if let Some(history) = self.history.as_mut().filter(|_| depth > 0) {
-            let earlier = history
-                .pop_if(|(own, _)| *own == time)
-                .map_or(0, |(_, depth)| depth);
-            history.push((time, depth.max(earlier)));
+            match history.binary_search_by(|(own, _)| own.total_cmp(&time)) {
+                Ok(place) => history[place].1 = depth.max(history[place].1),
+                Err(place) => history.insert(place, (time, depth)),
+            }
         }
-        for delay in self
-            .delays
-            .iter()
-            .filter(|&delay| depth > 0 && time + delay > time * (1.0 + SHORTEST_DELAY))
-        {
+        for delay in self.delays.iter().filter(|&delay| {
+            depth > 0 && time + delay > time.max(0.0) + SHORTEST_DELAY * time.abs()
+        }) {
             let left = self.breaks.entry((time + delay).to_bits()).or_default();
             *left = (depth - 1).max(*left);
         }

@@ -193,6 +193,16 @@ impl<'a> Field<'a> {
     /// The guards and the events' arguments, at the inputs last loaded.
     pub fn guards(&mut self) -> Vec<f64> {
         work::charge(GUARDS_WORK);
+        // A species that is too rare for a double is still there, as `if x > 0` must see.
+        let is_hidden =
+            |state: usize| self.chart[state] == Coordinate::Logarithm && self.inputs[state] == 0.0;
+        if (0..self.chart.len()).any(is_hidden) {
+            let mut inputs = self.inputs.clone();
+            (0..self.chart.len())
+                .filter(|&state| is_hidden(state))
+                .for_each(|state| inputs[state] = f64::MIN_POSITIVE);
+            return self.guards.evaluate(&inputs);
+        }
         self.guards.evaluate(&self.inputs)
     }
 

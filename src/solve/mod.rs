@@ -11,6 +11,7 @@ mod forcing;
 mod jacobian;
 mod map;
 mod memory;
+mod mesh;
 mod renewal;
 mod run;
 mod step;

@@ -2,7 +2,6 @@
 //! (Brunner 2004, "Collocation Methods for Volterra Integral and Related Functional Equations").
 
 mod integral;
-mod mesh;
 mod switches;
 
 use self::integral::Integral;
@@ -92,7 +91,11 @@ impl<'a> Renewal<'a> {
         start: &[f64],
         options: Options,
     ) -> Result<Self, Failure> {
-        Self::before_start(system, parameters, start, options, f64::INFINITY)?.begun()
+        let mut renewal = Self::before_start(system, parameters, start, options, f64::INFINITY)?;
+        renewal
+            .agenda
+            .note_histories(&system.model, parameters, &[]);
+        renewal.begun()
     }
 
     /// An integral up to `t` then goes back only as far as the snapshot does.

@@ -91,7 +91,7 @@ impl System {
 
     /// With a threshold, a species that falls below it becomes 0.
     pub fn with_extinction(model: &Model, threshold: Option<f64>) -> Self {
-        let mut model = model.unlinked();
+        let mut model = model.unlinked().without_idle_guards();
         let own_events = model.events.len();
         for (state, threshold) in model
             .states

@@ -428,6 +428,55 @@ fn nothing_invades_against_a_loss_that_jumps_from_0() {
     }
 }
 
+/// Near 0 the share infected falls while beta < 1.5, and the rest then grow (Hwang and Kuang 2003).
+#[test]
+fn extinction_is_not_judged_from_one_ratio() {
+    for infection in [
+        "beta*S*I/(S + I)",
+        "if S + I > 0 then beta*S*I/(S + I) else 0",
+    ] {
+        let model = format!(
+            "species S = 90, I = 10; param beta = 1; term cases = {infection}; \
+             S' = 0.5*S*(1 - (S + I)/100) - 0.1*S - cases; I' = cases - 1.1*I"
+        );
+        let diagram = json("bifurcate --vary beta=0.5..1.45", &model);
+        assert!(!descriptions(&diagram).contains("extinction"), "{diagram}");
+    }
+}
+
+#[test]
+fn a_guard_on_presence_changes_no_outcome() {
+    let verdict = |model: &str| json("check", model)["verdict"].to_string();
+    let ratio = "species x = 0.5, y = 0.3; term f = if x + y > 0 then 1.8*x*y/(x + y) else 0; \
+                 x' = x*(1 - x) - f; y' = 0.8*f - 0.4*y";
+    assert!(
+        verdict(ratio).contains("Every species dies out"),
+        "{}",
+        verdict(ratio)
+    );
+    let parasitoid = "species H = 10, P = 2; term escape = if P > 0 then exp(-0.1*P) else 1; \
+                      next H = H*exp(1 - H/20)*escape; next P = H*(1 - escape)";
+    assert_eq!(list(&json("check", parasitoid)["outcomes"]).len(), 1);
+    let epidemic = "species S = 990, I = 10, R = 0; term N = S + I + R; term cases = if N > 0 then 0.5*S*I/N else 0; \
+                    S' = -cases; I' = cases - 0.2*I; R' = 0.2*I";
+    assert!(
+        verdict(epidemic).contains("R0 = 2.5"),
+        "{}",
+        verdict(epidemic)
+    );
+}
+
+/// A biennial with one year class: (2, 0) and (0, 1) lead to each other.
+#[test]
+fn year_classes_that_exclude_each_other_make_no_loop() {
+    let model = "species a = 1, b = 0.3; next a = 4*b/(1 + b + 2*a); next b = 0.5*a/(1 + 0.5*b)";
+    let report = ppm("check", model).succeeds().out;
+    assert!(
+        report.contains("cycle of period 2") && !report.contains("heteroclinic"),
+        "{report}"
+    );
+}
+
 #[test]
 fn stability_that_is_lost_at_a_switch_is_located() {
     let model =

@@ -230,6 +230,31 @@ fn a_history_is_summed_as_closely_as_a_kernel() {
     }
 }
 
+#[test]
+fn no_step_strides_over_a_pulse_in_a_history() {
+    let cohort =
+        "species A = 5; history A = if -10 < t < -9 then 100 else 5; A' = 0.1*A(t - 30) - 0.1*A";
+    let want = 5.0 + 95.0 * (1.0 - (-0.1f64).exp()) * (-0.9f64).exp();
+    assert_near(state_at(30.0, cohort), want, 1e-7);
+    // A + 0.1*(the integral of A over the delay) is conserved.
+    assert_near(state_at(3000.0, cohort), (5.0 + 0.1 * 245.0) / 4.0, 1e-5);
+    let bell =
+        "variable z = 0, x = 0; history x = exp(-((t + 3.3)/0.02)^2); x' = 0; z' = x(t - 50)";
+    assert_near(
+        state_at(49.0, bell),
+        0.02 * std::f64::consts::PI.sqrt(),
+        1e-6,
+    );
+    let moving = "variable z = 0, x = 0; history x = if -3.4 < t < -3.3 then 1 else 0; x' = 0; z' = x(t - 20 - 0.5*t)";
+    assert_near(state_at(39.0, moving), 0.2, 1e-6);
+    let renewal = "species B; history B = if -3.4 < t < -3.3 then 100 else 0; B(t) = integral(a in 10..10.2, B(t - a))";
+    assert_near(
+        ppm("simulate --at 6.75,9", renewal).rows()[0][1],
+        10.0,
+        1e-8,
+    );
+}
+
 /// T is sin(t), which has ten crests by t = 60.
 #[test]
 fn a_model_with_an_integral_misses_no_brief_crossing() {

@@ -36,11 +36,7 @@ pub fn forms(
         .collect();
     let matrix = matrix.map(|&entry| on_piece(entry, solution, &there));
     let at = |expr: Expr| merged_powers(expr.substitute(&there));
-    // On a threshold, as of `if I > 0`, the slopes of one side say nothing.
-    let thresholds = symbolic::thresholds(&model.rates());
-    let quantities = (thresholds.into_iter().all(|own| !at(own).is_zero()))
-        .then(|| jacobian.must_be_positive(&matrix, &at, solution.dimension, budget))
-        .flatten();
+    let quantities = jacobian.must_be_positive(&matrix, &at, solution.dimension, budget);
     let species = model
         .states
         .iter()

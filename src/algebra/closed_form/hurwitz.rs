@@ -8,7 +8,7 @@ use crate::algebra::stability::inertia::to_half_plane;
 use crate::numeric::matrix::Matrix;
 use crate::numeric::square::{self, characteristic};
 use crate::symbolic::algebra::{Budget, simplified};
-use crate::symbolic::{Expr, Traits};
+use crate::symbolic::{self, Expr, Traits};
 
 /// The conditions are written out for polynomials up to this degree.
 const MAX_BLOCK: usize = 4;
@@ -102,6 +102,9 @@ impl<'a> SymbolicJacobian<'a> {
         mut neutral: usize,
         budget: &Budget,
     ) -> Option<Vec<Expr>> {
+        // On a threshold, as of `if I > 0`, the slopes of one side say nothing.
+        let thresholds = symbolic::thresholds(&self.dynamics.residuals);
+        (thresholds.into_iter().all(|own| !at(own).is_zero())).then_some(())?;
         let model = &self.dynamics.model;
         let vanishes =
             |expr: Expr| expr.is_zero() || (neutral > 0 && simplified(at(expr), budget).is_zero());

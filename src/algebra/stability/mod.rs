@@ -14,7 +14,7 @@ use maryada::{EnclosureOps, IntervalOps};
 use num_complex::Complex64;
 
 use self::spectrum::Spectrum;
-use super::equations::Dynamics;
+use super::equations::{Dynamics, SAME_SLOPE};
 use super::equilibria::RestPoint;
 use super::invariants::Invariant;
 use super::standing::Standing;
@@ -30,9 +30,7 @@ pub use spectrum::{LocalType, margin};
 
 /// The power to which one absent species is raised, to make it far rarer than the rest.
 const LOPSIDED_DEPTH: f64 = 64.0;
-/// Limits of a slope from two directions agree if they differ by less than this share.
-const SAME_LIMIT: f64 = 1e-9;
-/// The rounding allowed for in such a limit, as a share of it.
+/// The rounding allowed for in the limit of a slope, as a share of it.
 const LIMIT_ERROR: f64 = 1e-13;
 /// Lets a state that is 0 be eliminated, if no other can be.
 const LEAST_STATE: f64 = 1e-100;
@@ -331,7 +329,7 @@ impl<'a> Classifier<'a> {
                 .iter()
                 .flatten()
                 .zip(other.iter().flatten())
-                .all(|(a, b)| (a - b).abs() <= SAME_LIMIT * a.abs())
+                .all(|(a, b)| (a - b).abs() <= SAME_SLOPE * a.abs())
         };
         let around = |&entry: &f64| entry * Interval::new(1.0 - LIMIT_ERROR, 1.0 + LIMIT_ERROR);
         graded

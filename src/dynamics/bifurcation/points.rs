@@ -140,6 +140,8 @@ impl Family for Rests<'_> {
     fn spectrum(&mut self, unknowns: &[f64]) -> Option<BranchSpectrum> {
         let is_discrete = self.explorer.model().is_map();
         let jacobian = square::shifted(&self.jacobian(unknowns), &f64::from(u8::from(is_discrete)));
+        // Surveys then tell whether it attracts.
+        (!self.evaluator.depends_on_ratio()).then_some(())?;
         let face = jacobian.among(&self.free);
         let delays = self.explorer.delays();
         let within = match delays {

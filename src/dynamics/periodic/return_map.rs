@@ -201,7 +201,12 @@ impl<'a> ReturnMap<'a> {
                     while course.time() < end {
                         (course.spent < map.allowance && !course.is_stopped()).then_some(())?;
                         course.step(end).ok()?;
-                        if states().any(|state| course.point[state] > common[state]) {
+                        // In a map, a cohort that is there passes through the classes that it leaves empty at the start.
+                        let is_comparable = !map.system.model.is_map()
+                            || (course.time() - from.time) % period == 0.0;
+                        if is_comparable
+                            && states().any(|state| course.point[state] > common[state])
+                        {
                             return Some(None);
                         }
                     }

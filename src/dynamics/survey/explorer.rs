@@ -224,7 +224,11 @@ impl Explorer {
         let eigenvalues = self.spectrum(evaluator, &state, &(0..state.len()).collect::<Vec<_>>());
         Landmark {
             state,
-            stability: self.stability(&eigenvalues),
+            stability: if evaluator.depends_on_ratio() {
+                Stability::Undetermined
+            } else {
+                self.stability(&eigenvalues)
+            },
             eigenvalues,
         }
     }

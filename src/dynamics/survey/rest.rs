@@ -163,7 +163,7 @@ impl<'a> Survey<'a> {
             .find(|known| same_state(&known.state, state, SAME_ROOT));
         let is_singular = |evaluator: &mut Evaluator| {
             evaluator.evaluate_plainly(state);
-            evaluator.is_singular
+            evaluator.is_singular || evaluator.depends_on_ratio()
         };
         known.is_some_and(|known| known.stability == Stability::Stable)
             || !self.evaluator.as_mut().is_some_and(is_singular)

@@ -82,10 +82,12 @@ impl Past {
 
     pub fn recall(&mut self, state: usize, now: f64, delay: f64) -> Reading {
         let time = now - delay;
+        let locator = time + (SIDE_NUDGE * now.max(delay)).copysign(self.inside - now);
+        // A history has no pieces to choose among, and is read on that side of its own jumps.
         self.read(
             state,
-            time,
-            time + (SIDE_NUDGE * now.max(delay)).copysign(self.inside - now),
+            if locator < self.origin { locator } else { time },
+            locator,
         )
     }
 

@@ -6,12 +6,12 @@ use std::sync::Arc;
 use maryada::{EnclosureOps, IntervalOps};
 
 use super::least_step;
-use super::mesh::{KERNEL_ROUNDING, Mesh, NODES};
 use crate::compile::{Interval, Kernel, Program, Switches};
 use crate::model::Model;
 use crate::numeric::matrix::dot;
 use crate::numeric::quadrature::{gauss, legendre};
 use crate::solve::memory::past::Past;
+use crate::solve::mesh::{KERNEL_ROUNDING, Mesh, NODES};
 use crate::symbolic::{self, Expr, Function, Traits};
 use crate::work;
 
@@ -43,6 +43,8 @@ pub struct Integral {
     program: Arc<Program>,
     parameters: Vec<Interval>,
     recalled: Vec<usize>,
+    /// The least that each can be. A polynomial that comes down to 0 overshoots by its rounding.
+    floors: Vec<f64>,
     /// The range of each recalled state so far.
     ranges: Vec<Interval>,
     mesh: Mesh,
@@ -91,21 +93,29 @@ impl Integral {
         let mut modes = symbolic::modes(&moving);
         modes.retain(|mode| mode.contains(age));
         let histories = (delayed.iter())
-            .filter_map(|part| model.states[part.operands()[0].index()].history)
-            .filter(|history| history.has(Traits::TIME) && to != Expr::time())
-            .map(|history| history.replace(Expr::time(), -age))
-            .map(|backwards| Mesh::new(age, backwards, 0.0, parameters, tolerance));
+            .filter(|_| to != Expr::time())
+            .map(|part| &model.states[part.operands()[0].index()])
+            .filter_map(|state| Mesh::of_history(state, parameters, tolerance));
         let rule = gauss();
+        let recalled: Vec<_> = delayed
+            .iter()
+            .map(|part| part.operands()[0].index())
+            .collect();
+        let floor = |&state: &usize| {
+            if model.states[state].is_species {
+                0.0
+            } else {
+                f64::NEG_INFINITY
+            }
+        };
         Self {
             youngest: value(from),
             oldest: value(to),
             reads_present: (outside_delays(&[body]).iter()).any(|part| states.contains(part)),
             integrand: program.kernel(parameters),
             parameters: parameters.iter().map(Interval::from).collect(),
-            recalled: delayed
-                .iter()
-                .map(|part| part.operands()[0].index())
-                .collect(),
+            floors: recalled.iter().map(floor).collect(),
+            recalled,
             ranges: vec![Interval::EMPTY; delayed.len()],
             mesh,
             histories: histories.collect(),
@@ -254,7 +264,10 @@ impl Integral {
             let age = from + node * (to - from);
             self.inputs[first - 1] = age;
             for (place, &state) in self.recalled.iter().enumerate() {
-                let recalled = past.read(state, time - age, time - age).value;
+                let recalled = past
+                    .read(state, time - age, time - age)
+                    .value
+                    .clamp(self.floors[place], f64::INFINITY);
                 self.inputs[first + place] = recalled;
                 if !self.ranges[place].contains(recalled) {
                     self.ranges[place] = self.ranges[place].hull_value(recalled);

@@ -195,7 +195,12 @@ impl<'a> Run<'a> {
             if self.can_run_out(state) && low < self.depth_of_zero(state) {
                 return true;
             }
-            *input = Interval::new(low, high);
+            *input = match self.field.chart[state] {
+                Coordinate::Logarithm => {
+                    Interval::new(low.max(f64::MIN_POSITIVE), high.max(f64::MIN_POSITIVE))
+                }
+                _ => Interval::new(low, high),
+            };
         }
         inputs[states] = Interval::new(from, to);
         self.field.load(to, &self.point);

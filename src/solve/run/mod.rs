@@ -70,6 +70,10 @@ impl<'a> Run<'a> {
         options: Options,
     ) -> Result<Self, Failure> {
         let mut run = Self::before_start(system, parameters, start, options)?;
+        if run.field.past.is_some() {
+            run.field.load(0.0, start);
+            (run.agenda).note_histories(&system.model, parameters, &run.field.delays);
+        }
         run.begin()?;
         Ok(run)
     }

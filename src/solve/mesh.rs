@@ -1,9 +1,9 @@
 //! The ages between which one Gauss rule sums a formula in the age alone: a kernel, or a history.
 
-use super::least_step;
 use crate::compile::{Kernel, Program, Switches};
+use crate::model::State;
 use crate::numeric::quadrature::gauss;
-use crate::symbolic::{self, Expr};
+use crate::symbolic::{self, Expr, Traits};
 use crate::work;
 
 pub const NODES: usize = 8;
@@ -19,6 +19,8 @@ const PARTS: usize = 32;
 const UNEVEN_PARTS: usize = 21;
 /// The fewest panels of a fine mesh, in a range or in each doubling of the age.
 const FINE_PANELS: f64 = 24.0;
+/// A switch is sought from this share of the age beyond the last edge, which may lie just before one.
+const PAST_SWITCH: f64 = 1e-12;
 /// These end the halving of panels where a kernel is singular, or is rough all over.
 const MAX_HALVINGS: usize = 40;
 /// Ages have digits to spare beside 0, where a gamma kernel of small shape has much of its mass.
@@ -57,6 +59,19 @@ impl Mesh {
         }
     }
 
+    /// Of times before the start, for a state's history. `None` if that does not change.
+    pub fn of_history(state: &State, parameters: &[f64], tolerance: f64) -> Option<Self> {
+        let history = state.history.filter(|history| history.has(Traits::TIME))?;
+        let time = Expr::time();
+        Some(Self::new(
+            time,
+            history.replace(time, -time),
+            0.0,
+            parameters,
+            tolerance,
+        ))
+    }
+
     fn end(&self) -> f64 {
         self.edges[self.edges.len() - 1]
     }
@@ -72,7 +87,9 @@ impl Mesh {
                 (to, to - from)
             };
             let switches = self.switches.as_ref().filter(|_| self.may_halve(0));
-            let switch = switches.and_then(|own| own.first_between(from + least_step(from), to));
+            let switch = switches.and_then(|own| {
+                own.first_between(from + PAST_SWITCH * (to - from).min(1.0).max(from), to)
+            });
             let widest = if self.is_fine {
                 range / FINE_PANELS
             } else {
