@@ -336,19 +336,30 @@ impl Evaluator<'_> {
             return false;
         }
         let present = self.dynamics.model.presence(&self.state);
-        let slopes = |rarest: usize| {
-            let mut state = self.wide_state();
-            state[rarest] = Wide::TINY * Wide::TINY;
-            let outputs = self.wide_outputs(&state);
-            (self.dynamics.jacobian_at_rest(&state, &outputs, &present)).map(Wide::approximate)
-        };
-        let mut each = (0..present.len())
-            .filter(|&state| !present[state])
-            .map(slopes);
+        let absent = (0..present.len()).filter(|&state| !present[state]);
+        let mut each = absent.map(|commonest| self.jacobian_beside(&[commonest], &[1.0]));
         each.next().is_some_and(|first| {
             let differ = |(a, b): (&f64, &f64)| (a - b).abs() > SAME_SLOPE * a.abs();
             each.any(|other| first.entries.iter().zip(&other.entries).any(differ))
         })
+    }
+
+    /// The Jacobian where a `group` of absent species is all but 0, in these `shares`, and any other is far rarer still.
+    pub fn jacobian_beside(&self, group: &[usize], shares: &[f64]) -> Matrix {
+        let present = self.dynamics.model.presence(&self.state);
+        let mut state = self.wide_state();
+        for absent in (0..present.len()).filter(|&own| !present[own]) {
+            let share = group
+                .iter()
+                .position(|&own| own == absent)
+                .map(|place| shares[place]);
+            state[absent] = Wide::TINY
+                * share
+                    .filter(|share| *share > 0.0)
+                    .map_or(Wide::TINY, Wide::from);
+        }
+        let outputs = self.wide_outputs(&state);
+        (self.dynamics.jacobian_at_rest(&state, &outputs, &present)).map(Wide::approximate)
     }
 
     /// The last point, with each absent species all but 0.

@@ -15,6 +15,7 @@ pub mod invariants;
 mod limit;
 pub mod no_cycles;
 pub mod processes;
+pub mod rays;
 pub mod reduction;
 pub mod scaling;
 pub mod splitting;

@@ -18,6 +18,8 @@ const LEAST_DEPTH: usize = 2;
 const ROUNDING: f64 = 4.0 * f64::EPSILON;
 /// It takes a pulse or a jump to part a history's mesh at this tolerance.
 const HISTORY_TOLERANCE: f64 = 1e-6;
+/// More of its jumps than this are carried by one delay only, as its kinks are. They are small, and would multiply.
+const MAX_CARRIED_JUMPS: usize = 16;
 /// A delay below this share of the time leaves no room for a step before its break.
 const SHORTEST_DELAY: f64 = 1e-14;
 
@@ -189,9 +191,11 @@ impl Agenda {
             .filter_map(|state| Mesh::of_history(state, parameters, HISTORY_TOLERANCE));
         for mut mesh in meshes {
             mesh.extend(reach, reach);
-            for edge in &mesh.edges[1..] {
-                self.note_jump(-edge);
+            let jumps = mesh.jumps();
+            if jumps.len() <= MAX_CARRIED_JUMPS {
+                jumps.into_iter().for_each(|age| self.note_jump(-age));
             }
+            mesh.edges[1..].iter().for_each(|age| self.carry(-age, 1));
         }
     }
 

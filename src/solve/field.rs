@@ -70,6 +70,8 @@ pub struct Field<'a> {
     jacobian: Option<Kernel>,
     wide_rates: Option<Interpreter<'a, Wide>>,
     recalled: Vec<Reading>,
+    /// The point last loaded, if there are guards.
+    loaded: Vec<f64>,
 }
 
 impl<'a> Field<'a> {
@@ -96,6 +98,7 @@ impl<'a> Field<'a> {
             slides: Vec::new(),
             moving,
             tangent: None,
+            loaded: Vec::new(),
             accuracy: 0.0,
             past: reach.map(|reach| Past::new(system, parameters, start, reach)),
             evaluations: 0,
@@ -143,6 +146,9 @@ impl<'a> Field<'a> {
             }
         }
         self.inputs[point.len()] = time;
+        if self.guards.outputs() > 0 {
+            point.clone_into(&mut self.loaded);
+        }
         let first = self.inputs.len() - self.delays.len();
         if self.past.is_some() {
             work::charge(READING_WORK * (point.len() + self.delays.len()) as f64);
@@ -193,17 +199,24 @@ impl<'a> Field<'a> {
     /// The guards and the events' arguments, at the inputs last loaded.
     pub fn guards(&mut self) -> Vec<f64> {
         work::charge(GUARDS_WORK);
-        // A species that is too rare for a double is still there, as `if x > 0` must see.
-        let is_hidden =
-            |state: usize| self.chart[state] == Coordinate::Logarithm && self.inputs[state] == 0.0;
-        if (0..self.chart.len()).any(is_hidden) {
-            let mut inputs = self.inputs.clone();
-            (0..self.chart.len())
-                .filter(|&state| is_hidden(state))
-                .for_each(|state| inputs[state] = f64::MIN_POSITIVE);
-            return self.guards.evaluate(&inputs);
+        let is_hidden = |state: usize| {
+            self.chart[state] == Coordinate::Logarithm && self.inputs[state] < f64::MIN_POSITIVE
+        };
+        if !(0..self.loaded.len()).any(is_hidden) {
+            return self.guards.evaluate(&self.inputs);
         }
-        self.guards.evaluate(&self.inputs)
+        // Species that are too rare for a double are still there, and keep their ratios.
+        let mut inputs: Vec<_> = self.inputs.iter().copied().map(Wide::from).collect();
+        for state in (0..self.loaded.len()).filter(|&state| is_hidden(state)) {
+            inputs[state] = Wide::exp(self.loaded[state]);
+        }
+        let with_sign = |guard: Wide| match guard.approximate() {
+            0.0 if guard.is_positive() => f64::MIN_POSITIVE,
+            0.0 if guard.is_negative() => -f64::MIN_POSITIVE,
+            value => value,
+        };
+        let guards = (self.system.guards.tape).evaluate(&inputs, &self.wide_parameters());
+        guards.into_iter().map(with_sign).collect()
     }
 
     /// How fast each guard changes, at the inputs last loaded, with the given switches in the given modes.

@@ -21,6 +21,8 @@ const UNEVEN_PARTS: usize = 21;
 const FINE_PANELS: f64 = 24.0;
 /// A switch is sought from this share of the age beyond the last edge, which may lie just before one.
 const PAST_SWITCH: f64 = 1e-12;
+/// A smooth formula changes by far less than this share across so short a span.
+const LEAST_JUMP: f64 = 1e-6;
 /// These end the halving of panels where a kernel is singular, or is rough all over.
 const MAX_HALVINGS: usize = 40;
 /// Ages have digits to spare beside 0, where a gamma kernel of small shape has much of its mass.
@@ -97,6 +99,17 @@ impl Mesh {
             };
             self.add_panels(from, switch.unwrap_or(to), widest, 0);
         }
+    }
+
+    /// The inner edges at which the formula jumps.
+    pub fn jumps(&mut self) -> Vec<f64> {
+        let mut jumps = self.edges[1..].to_vec();
+        jumps.retain(|edge| {
+            let [before, after] = [-PAST_SWITCH, PAST_SWITCH]
+                .map(|side| self.weight.evaluate(&[edge * (1.0 + side)])[0]);
+            (before - after).abs() > LEAST_JUMP * before.abs().max(after.abs())
+        });
+        jumps
     }
 
     fn may_halve(&self, depth: usize) -> bool {

@@ -466,6 +466,35 @@ fn a_guard_on_presence_changes_no_outcome() {
     );
 }
 
+/// The sexes keep a ratio of 3 to 1, at which both grow at 3*b/16 - 0.3.
+#[test]
+fn two_sexes_invade_at_the_ratio_that_keeps_itself() {
+    let model = "species F = 1, M = 1; param b = 1; term births = b*F*M/(F + M)/(1 + F + M); \
+                 F' = 0.75*births - 0.3*F; M' = 0.25*births - 0.3*M";
+    let diagram = json("bifurcate --vary b=0.5..3", model);
+    assert_near(number(&diagram["intervals"][0]["to"]), 1.6, 1e-6);
+}
+
+/// S and I die out, which leaves Rosenzweig and MacArthur's model.
+#[test]
+fn absent_classes_that_share_a_ratio_hide_no_special_point() {
+    let model = "species x = 1, y = 0.3, S = 0.1, I = 0.05; param K = 2; term N = S + I; \
+                 x' = x*(1 - x/K) - x*(y + N)/(1 + x); y' = 0.8*x*y/(1 + x) - 0.3*y; \
+                 S' = 0.5*x*N/(1 + x) - 0.4*S - S*I/N; I' = S*I/N - 0.6*I";
+    let diagram = json("bifurcate --vary K=0.2..3", model);
+    assert_near(number(&diagram["intervals"][0]["to"]), 0.6, 1e-7);
+    assert_near(number(&diagram["intervals"][1]["to"]), 2.2, 1e-7);
+}
+
+/// Cycles of radius 0.5 and 3 attract, and one of radius 0.6 repels.
+#[test]
+fn the_start_is_followed_to_one_of_a_close_pair_of_cycles() {
+    let model = "species x = 10.05, y = 10; term q = (x - 10)^2 + (y - 10)^2; \
+                 term g = 5*(0.25 - q)*(0.36 - q)*(9 - q)/(1 + q)^2; \
+                 x' = (x - 10)*g - (y - 10); y' = (y - 10)*g + (x - 10)";
+    assert_eq!(list(&json("check", model)["outcomes"]).len(), 2);
+}
+
 /// A biennial with one year class: (2, 0) and (0, 1) lead to each other.
 #[test]
 fn year_classes_that_exclude_each_other_make_no_loop() {

@@ -255,6 +255,13 @@ fn no_step_strides_over_a_pulse_in_a_history() {
     );
 }
 
+/// y passes 2*x at t = ln(2)/5, and stays above it long after both are too small for a double.
+#[test]
+fn a_switch_compares_species_however_rare() {
+    let model = "variable c = 0; species x = 1, y = 1; c' = if y > 2*x then 1 else 0; x' = -10*x; y' = -5*y";
+    assert_near(state_at(200.0, model), 200.0 - 2f64.ln() / 5.0, 1e-8);
+}
+
 /// T is sin(t), which has ten crests by t = 60.
 #[test]
 fn a_model_with_an_integral_misses_no_brief_crossing() {

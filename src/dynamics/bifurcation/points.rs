@@ -5,6 +5,7 @@ use super::jumps::Jumps;
 use super::test_functions::{ANY_INVADER, BranchSpectrum, MOST_GROWING, Test};
 use super::{End, Sample, TINY, normal_form};
 use crate::algebra::equations::Evaluator;
+use crate::algebra::rays;
 use crate::algebra::stability::margin;
 use crate::dynamics::periodic::{Generations, Parameter, bounds, place};
 use crate::dynamics::survey::Explorer;
@@ -140,8 +141,7 @@ impl Family for Rests<'_> {
     fn spectrum(&mut self, unknowns: &[f64]) -> Option<BranchSpectrum> {
         let is_discrete = self.explorer.model().is_map();
         let jacobian = square::shifted(&self.jacobian(unknowns), &f64::from(u8::from(is_discrete)));
-        // Surveys then tell whether it attracts.
-        (!self.evaluator.depends_on_ratio()).then_some(())?;
+        let depends_on_ratio = self.evaluator.depends_on_ratio();
         let face = jacobian.among(&self.free);
         let delays = self.explorer.delays();
         let within = match delays {
@@ -159,6 +159,9 @@ impl Family for Rests<'_> {
         };
         // Growth when rare changes sign where it would with no delay, since all that feeds it is positive.
         let growth = |group: &Vec<usize>| {
+            if depends_on_ratio {
+                return rays::fastest_growth(&self.evaluator, group);
+            }
             eigenvalues(&jacobian.among(group))
                 .into_iter()
                 .map(|value| margin(value, is_discrete))

@@ -9,6 +9,7 @@ use super::{Attractor, Behaviour, Doubt, Effort, Landmark, Regime, SAME_ROOT, SM
 use crate::algebra::equations::{Dynamics, Evaluator};
 use crate::algebra::equilibria::{MAX_STATES, faces, same_state, search};
 use crate::algebra::invariants::Invariant;
+use crate::algebra::rays;
 use crate::algebra::reduction::{Reduction, Rhythm, Timing};
 use crate::algebra::stability::delay::{ENOUGH_ROOTS, Linearisation};
 use crate::algebra::stability::{Stability, margin};
@@ -222,14 +223,28 @@ impl Explorer {
 
     pub fn landmark(&self, evaluator: &mut Evaluator, state: Vec<f64>) -> Landmark {
         let eigenvalues = self.spectrum(evaluator, &state, &(0..state.len()).collect::<Vec<_>>());
+        let stability = if evaluator.depends_on_ratio() {
+            self.stability_at_every_ratio(evaluator, &state)
+        } else {
+            self.stability(&eigenvalues)
+        };
         Landmark {
             state,
-            stability: if evaluator.depends_on_ratio() {
-                Stability::Undetermined
-            } else {
-                self.stability(&eigenvalues)
-            },
+            stability,
             eigenvalues,
+        }
+    }
+
+    /// Absent species that grow at one ratio may still fall at another, so this is never `Unstable`.
+    fn stability_at_every_ratio(&self, evaluator: &mut Evaluator, state: &[f64]) -> Stability {
+        let present = self.model().presence(state);
+        let (own, absent): (Vec<_>, Vec<_>) = (0..state.len()).partition(|&index| present[index]);
+        let holds = own.is_empty()
+            || self.stability(&self.spectrum(evaluator, state, &own)) == Stability::Stable;
+        if holds && rays::fastest_growth(evaluator, &absent) < 0.0 {
+            Stability::Stable
+        } else {
+            Stability::Undetermined
         }
     }
 

@@ -190,7 +190,11 @@ impl<'a> Survey<'a> {
                 break;
             } else if run.course.is_stopped() {
                 return Err(Doubt::Stopped);
-            } else if let Some(attractor) = self.caught(&mut run.course, &mut run.approaches) {
+            } else if let Some(attractor) = self.caught(
+                &mut run.course,
+                &mut run.approaches,
+                run.purpose == Purpose::Fate,
+            ) {
                 return Ok(attractor.clone());
             } else if let Some(growth) = run.surge.observe(&run.course, &self.scales) {
                 return Ok(Attractor::unbounded(growth, &run.course.point));

@@ -18,8 +18,6 @@ pub const BOTTOMLESS: f64 = 1500.0;
 pub const DEEP: f64 = 50.0;
 /// By how much the later troughs must be deeper than the earlier.
 const DEEPENING: f64 = 1.2;
-/// And by how much they must last longer. Year classes that exclude each other deepen too, but keep their period.
-const SLOWING: f64 = 1.1;
 /// How far peaks may differ meanwhile, as a logarithm. Beyond that, it is the outbreaks that are growing or shrinking.
 const LEVEL: f64 = 0.1;
 /// A species may peak at several saddles in turn, so its last peak is held against so many before it.
@@ -34,7 +32,6 @@ pub struct Loop {
 
 struct Comeback {
     species: usize,
-    time: f64,
     /// How deep each state was then, and the least that each had been since the last comeback.
     depths: Vec<f64>,
     shallowest: Vec<f64>,
@@ -83,7 +80,6 @@ impl Comebacks {
                 let shallowest = std::mem::replace(&mut self.shallowest, depths.clone());
                 self.all.push(Comeback {
                     species: state,
-                    time: course.time(),
                     depths,
                     shallowest,
                 });
@@ -137,10 +133,8 @@ impl Comebacks {
                 .map(|place| self.clearance(place))
                 .fold(f64::MAX, f64::min)
         };
-        let duration = |part: &Range<usize>| self.all[part.end].time - self.all[part.start].time;
         // It nearly always ends here.
         if self.clearance(last - 1) < least_depth
-            || duration(&later) < SLOWING * duration(&earlier)
             || least_clearance(&later) < least_depth.max(DEEPENING * least_clearance(&earlier))
         {
             return None;

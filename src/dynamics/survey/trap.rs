@@ -21,6 +21,9 @@ const DECAY_SHARE: f64 = 0.5;
 const TELLING_DECAY: f64 = 0.5;
 /// The first spell has none before it, so this is two shrinks.
 const SHRINKS_NEEDED: usize = 3;
+/// A segment may hide a close pair of cycles. A wary run is left so many turns, or steps, to come upon one.
+const WARY_TURNS: usize = 12;
+const WARY_STEPS: usize = 3000;
 /// A state of rest this near to a sink is the sink itself.
 const SAME_POINT: f64 = 1e-9;
 
@@ -188,16 +191,23 @@ impl Survey<'_> {
         &self,
         course: &mut Course,
         approaches: &mut Vec<Approach>,
+        is_wary: bool,
     ) -> Option<&Attractor> {
         approaches.resize(self.traps.len(), Approach::default());
         let mut each = self.traps.iter().zip(approaches);
         each.find_map(|(trap, approach)| {
-            self.springs(trap, course, approach)
+            self.springs(trap, course, approach, is_wary)
                 .then_some(&trap.attractor)
         })
     }
 
-    fn springs(&self, trap: &Trap, course: &mut Course, approach: &mut Approach) -> bool {
+    fn springs(
+        &self,
+        trap: &Trap,
+        course: &mut Course,
+        approach: &mut Approach,
+        is_wary: bool,
+    ) -> bool {
         // Which classes are empty may change round a cycle, and the marks say which they must be.
         let barred = trap.barred.iter().filter(|is| **is).count();
         if barred > 0
@@ -265,7 +275,9 @@ impl Survey<'_> {
                     .iter()
                     .zip(&mark)
                     .all(|(present, value)| *present == value.is_finite());
-                is_on_face && (range[0]..range[1]).contains(&mark[*along])
+                let is_within = is_on_face && (range[0]..range[1]).contains(&mark[*along]);
+                approach.streak += usize::from(is_within);
+                is_within && (!is_wary || approach.streak > WARY_TURNS || course.spent > WARY_STEPS)
             }
         }
     }

@@ -197,7 +197,7 @@ impl<'a> Run<'a> {
             }
             *input = match self.field.chart[state] {
                 Coordinate::Logarithm => {
-                    Interval::new(low.max(f64::MIN_POSITIVE), high.max(f64::MIN_POSITIVE))
+                    Interval::new(low.max(0f64.next_up()), high.max(f64::MIN_POSITIVE))
                 }
                 _ => Interval::new(low, high),
             };
