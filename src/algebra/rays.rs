@@ -1,5 +1,6 @@
 //! Growth when rare, where it depends on the ratios among the rare, as with `S*I/(S + I)` or births that take two sexes.
-//! There is no one Jacobian then. Ratios that keep themselves take the place of its eigenvectors (Hadeler 1992).
+//! There is no one Jacobian then. Ratios that keep themselves take the place of its eigenvectors
+//! (Hadeler, Waldstätter and Wörz-Busekros 1988).
 
 use num_complex::Complex64;
 
