@@ -6,7 +6,6 @@
 
 use super::closed_form::{self, linear_step};
 use super::processes::{self, is_remainder, states_in, without};
-use super::stability::edges;
 use super::{invariants, steady};
 use crate::model::Model;
 use crate::numeric::eigen::eigenvalues;
@@ -218,10 +217,11 @@ pub fn is_linearisable(model: &Model, invader: &[usize], state: &[f64]) -> bool 
             .all(|slope| model.value_at(slope, state).is_finite())
     };
     // Nor may the others leave their rest at a jump as soon as it is there.
-    let mut jumps = crate::symbolic::thresholds(&residuals);
+    let mut jumps = symbolic::thresholds(&residuals);
     jumps.retain(|own| states_in(*own).iter().any(|by| invader.contains(by)));
     rates.iter().all(has_slopes)
-        && (edges(&rates).into_iter().chain(jumps)).all(|edge| model.value_at(edge, state) != 0.0)
+        && (symbolic::edges(&rates).into_iter().chain(jumps))
+            .all(|edge| model.value_at(edge, state) != 0.0)
 }
 
 fn has_no_negative(matrix: &Matrix) -> bool {

@@ -1,5 +1,7 @@
 //! A bifurcation diagram in words and as a result.
 
+use indexmap::IndexSet;
+
 use super::document::text;
 use super::words::{self, community, digits, label};
 use super::{Block, Document, Report, densities, intervals, species_names};
@@ -237,15 +239,11 @@ impl Writer<'_> {
                 .into(),
                 |kind| format!("curve ({})", kind.words()),
             );
-            let ends = branch
-                .ends
-                .iter()
-                .zip([0, branch.samples.len() - 1])
-                .filter(|(end, _)| end.is_early());
-            ends.map(move |(end, place)| {
+            let ends = branch.tips().filter(|(end, _)| end.is_early());
+            ends.map(move |(end, sample)| {
                 format!(
                     "A {noun} stops at {}: {}.",
-                    self.place(&branch.samples[place].positions, EARLY_END_DIGITS),
+                    self.place(&sample.positions, EARLY_END_DIGITS),
                     self.end(end)
                 )
             })
@@ -266,10 +264,7 @@ impl Writer<'_> {
             "Curves were sought from nine slices in each direction, so a small one between them may be missing.",
         );
         // Two branches that part at a jump stop at one place.
-        let mut stopped: Vec<_> = stopped.collect();
-        let mut told = std::collections::HashSet::new();
-        stopped.retain(|note| told.insert(note.clone()));
-        (stopped.into_iter())
+        (stopped.collect::<IndexSet<_>>().into_iter())
             .chain(omitted.chain(unsought).map(String::from))
             .collect()
     }

@@ -20,5 +20,5 @@ pub use layout::{Binding, FUNCTIONS, reads_as_fraction};
 pub use lookup::{Joining, Lookup};
 pub use pooled::{Pooled, WeightRow};
 pub use print::{MAX_PRINTED_SIZE, greek_name};
-pub use switches::{Switch, freeze, modes, thresholds};
+pub use switches::{Switch, edges, freeze, modes, thresholds};
 pub use walk::{Substitution, calls, distinct, draws, parts, rewrite, substitute, symbols, tables};

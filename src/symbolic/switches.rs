@@ -93,16 +93,36 @@ pub fn modes(exprs: &[Expr]) -> Vec<Expr> {
     distinct(switching.into_iter().filter_map(mode))
 }
 
-/// For each comparison that a state moves, the difference of its two sides.
+/// For each switch that a state moves, an expression that is 0 where it changes.
+pub fn edges(exprs: &[Expr]) -> Vec<Expr> {
+    moved_by_states(exprs).filter_map(edge).collect()
+}
+
+/// The same for the comparisons alone.
 pub fn thresholds(exprs: &[Expr]) -> Vec<Expr> {
-    let threshold = |part: Expr| match (part.node(), part.operands()) {
-        (Node::Call(Function::Less | Function::LessOrEqual | Function::Equal, _), &[a, b]) => {
-            Some(a - b)
+    use Function::{Equal, Less, LessOrEqual};
+    moved_by_states(exprs)
+        .filter(|part| matches!(part.node(), Node::Call(Less | LessOrEqual | Equal, _)))
+        .filter_map(edge)
+        .collect()
+}
+
+fn moved_by_states(exprs: &[Expr]) -> impl Iterator<Item = Expr> {
+    parts(exprs, |part| {
+        part.has(Traits::SWITCH) && part.has(Traits::STATE)
+    })
+    .into_iter()
+}
+
+fn edge(part: Expr) -> Option<Expr> {
+    use Function::*;
+    match (part.node(), part.operands()) {
+        (Node::Call(Less | LessOrEqual | Equal | Min | Max, _), &[a, b]) => Some(a - b),
+        (Node::Call(Abs, _), &[a]) => Some(a),
+        (Node::Call(Floor, _), &[a]) => Some((Expr::call(Pi, []) * a).apply(Sin)),
+        (Node::Call(Table(table), _), &[a]) => {
+            Some((Expr::call(Pi, []) * table.place(a)).apply(Sin))
         }
         _ => None,
-    };
-    let switching = parts(exprs, |part| {
-        part.has(Traits::SWITCH) && part.has(Traits::STATE)
-    });
-    switching.into_iter().filter_map(threshold).collect()
+    }
 }

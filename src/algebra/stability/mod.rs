@@ -1,6 +1,7 @@
 //! The type and stability of an equilibrium. Each sign is decided on intervals, then exactly; failing both it is
 //! judged from doubles and not called proved, or left undetermined.
 
+mod beside;
 pub mod centre;
 pub mod delay;
 pub mod inertia;
@@ -10,11 +11,11 @@ mod spectrum;
 
 use std::cell::Cell;
 
-use maryada::{EnclosureOps, IntervalOps};
+use maryada::EnclosureOps;
 use num_complex::Complex64;
 
 use self::spectrum::Spectrum;
-use super::equations::{Dynamics, SAME_SLOPE};
+use super::equations::Dynamics;
 use super::equilibria::RestPoint;
 use super::invariants::Invariant;
 use super::standing::Standing;
@@ -25,13 +26,9 @@ use crate::numeric::matrix::Matrix;
 use crate::numeric::numbers::Ordered;
 use crate::numeric::square;
 use crate::symbolic::algebra::{Algebraic, Sign};
-use crate::symbolic::{self, Expr, Function, SymbolKind, Traits};
+use crate::symbolic::{self, Expr, SymbolKind, Traits};
 pub use spectrum::{LocalType, margin};
 
-/// The power to which one absent species is raised, to make it far rarer than the rest.
-const LOPSIDED_DEPTH: f64 = 64.0;
-/// The rounding allowed for in the limit of a slope, as a share of it.
-const LIMIT_ERROR: f64 = 1e-13;
 /// Lets a state that is 0 be eliminated, if no other can be.
 const LEAST_STATE: f64 = 1e-100;
 
@@ -89,24 +86,6 @@ pub struct Classifier<'a> {
     work_on_delays: Cell<f64>,
 }
 
-/// For each switch that a state moves, an expression that is 0 where it changes.
-pub fn edges(rates: &[Expr]) -> Vec<Expr> {
-    use Function::*;
-    let edge = |part: Expr| match (part.node(), part.operands()) {
-        (symbolic::Node::Call(Less | LessOrEqual | Equal | Min | Max, _), &[a, b]) => Some(a - b),
-        (symbolic::Node::Call(Abs, _), &[a]) => Some(a),
-        (symbolic::Node::Call(Floor, _), &[a]) => Some((Expr::call(Pi, []) * a).apply(Sin)),
-        (symbolic::Node::Call(Table(table), _), &[a]) => {
-            Some((Expr::call(Pi, []) * table.place(a)).apply(Sin))
-        }
-        _ => None,
-    };
-    let switched = symbolic::parts(rates, |part| {
-        part.has(Traits::SWITCH) && part.has(Traits::STATE)
-    });
-    switched.into_iter().filter_map(edge).collect()
-}
-
 impl<'a> Classifier<'a> {
     /// `invariants` are those that hold at the present values of the constants.
     pub fn new(dynamics: &'a Dynamics, invariants: &'a [Invariant]) -> Self {
@@ -120,7 +99,7 @@ impl<'a> Classifier<'a> {
                 .iter()
                 .map(|constant| Algebraic::literal(constant.exact))
                 .collect(),
-            guards: edges(&dynamics.residuals),
+            guards: symbolic::edges(&dynamics.residuals),
             delays: model
                 .has(Traits::DELAY)
                 .then(|| delay::Linearisation::new(model)),
@@ -284,59 +263,11 @@ impl<'a> Classifier<'a> {
                 Standing::Proved,
             ));
         }
-        // Some formula is 0/0 there. The Jacobian exists if no rate jumps, and it has the same limit from several directions.
-        let parameters: Vec<_> = dynamics
-            .model
-            .values()
-            .into_iter()
-            .map(Wide::from)
-            .collect();
-        let near = |depth: &dyn Fn(usize) -> f64| {
-            let coordinate = |index: usize| {
-                if present[index] {
-                    point.state[index].into()
-                } else {
-                    Wide::TINY.power(depth(index).into())
-                }
-            };
-            (0..present.len()).map(coordinate).collect::<Vec<Wide>>()
-        };
-        let evaluate = |state: &[Wide]| dynamics.program.tape.evaluate(state, &parameters);
-        let there: Vec<Wide> = point.state.iter().map(|&value| value.into()).collect();
-        let [there, beside] = [there, near(&|_| 1.0)].map(|state| evaluate(&state));
-        let jumps = |row: usize| {
-            (present[row] || !dynamics.per_capita[row])
-                && (there[row].approximate() - beside[row].approximate()).abs() > 0.0
-        };
-        if !on_edge.is_empty() && (0..present.len()).any(jumps) {
+        if !on_edge.is_empty() && beside::has_jump(dynamics, &point.state) {
             return None;
         }
-        let limit = |depth: &dyn Fn(usize) -> f64| {
-            let state = near(depth);
-            (dynamics.jacobian_at_rest(&state, &evaluate(&state), &present)).map(Wide::approximate)
-        };
-        let first = limit(&|_| 1.0);
-        // A slope such as y/sqrt(x) shows itself only where one species is far rarer than the rest.
-        let absent = (0..present.len()).filter(|&index| !present[index]);
-        let lopsided =
-            absent.map(|rarest| limit(&|index| if index == rarest { LOPSIDED_DEPTH } else { 1.0 }));
-        let graded = [
-            limit(&|index| 1.0 + 0.5 * index as f64),
-            limit(&|index| 2.0 + 1.0 / (1.0 + index as f64)),
-        ];
-        let agrees = |other: Matrix| {
-            first
-                .iter()
-                .flatten()
-                .zip(other.iter().flatten())
-                .all(|(a, b)| (a - b).abs() <= SAME_SLOPE * a.abs())
-        };
-        let around = |&entry: &f64| entry * Interval::new(1.0 - LIMIT_ERROR, 1.0 + LIMIT_ERROR);
-        graded
-            .into_iter()
-            .chain(lopsided)
-            .all(agrees)
-            .then(|| (self.of_motion(first.map(around)), Standing::Sampled))
+        let limit = beside::jacobian(dynamics, &point.state)?;
+        Some((self.of_motion(limit), Standing::Sampled))
     }
 
     fn exact_jacobian(&self, point: &RestPoint) -> Option<Matrix<Algebraic>> {

@@ -4,7 +4,7 @@
 use super::family::{Seed, SeedKind};
 use super::pieces::{StableStretch, cuts_with};
 use super::slice::{RestSearch, Slice};
-use super::{Bifurcation, Diagram, End, Omission, Special};
+use super::{Bifurcation, Branch, Diagram, End, Omission, Special};
 use crate::algebra::reduction::Rhythm;
 use crate::cancel;
 use crate::dynamics::periodic::{Cycle, Parameter};
@@ -358,13 +358,12 @@ impl Slice<'_> {
 
     /// The positions at which a branch ends on a switch. Stable or not, an outcome that lies on no branch may begin there.
     pub(super) fn breaks(&self) -> Vec<f64> {
-        let branches =
-            (self.diagram.branches.iter()).filter(|_| self.explorer.model().has(Traits::SWITCH));
-        let ends = branches.flat_map(|branch| {
-            (branch.ends.iter()).zip([branch.samples.first(), branch.samples.last()])
-        });
-        ends.filter(|(end, _)| matches!(end, End::Jumps | End::Stalled | End::Shrinks))
-            .filter_map(|(_, sample)| Some(sample?.positions[self.moving()]))
+        if !self.explorer.model().has(Traits::SWITCH) {
+            return Vec::new();
+        }
+        (self.diagram.branches.iter().flat_map(Branch::tips))
+            .filter(|(end, _)| matches!(end, End::Jumps | End::Stalled | End::Shrinks))
+            .map(|(_, sample)| sample.positions[self.moving()])
             .collect()
     }
 

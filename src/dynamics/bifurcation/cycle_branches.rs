@@ -220,11 +220,7 @@ impl<'a> Slice<'a> {
         let branch = self.diagram.branches.get(branches)?;
         let pieces = self.pieces_of(std::slice::from_ref(branch));
         // Where it merges with a cycle of half its period, that one is stable on the other side, and for longer.
-        for (end, sample) in branch
-            .ends
-            .iter()
-            .zip([branch.samples.first()?, branch.samples.last()?])
-        {
+        for (end, sample) in branch.tips() {
             let at = sample.positions[self.moving()];
             self.leads.extend(
                 (*end == End::Shrinks).then(|| at + (WINDOW / 2.0).copysign(at - position)),

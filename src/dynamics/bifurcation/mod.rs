@@ -438,6 +438,12 @@ impl Sample {
 }
 
 impl Branch {
+    /// Why it stops at each end, and the sample there.
+    pub fn tips(&self) -> impl Iterator<Item = (&End, &Sample)> {
+        let samples = self.samples.first().into_iter().chain(self.samples.last());
+        self.ends.iter().zip(samples)
+    }
+
     pub fn is_cycles(&self) -> bool {
         self.samples[0].period.is_some()
     }

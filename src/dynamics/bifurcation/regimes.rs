@@ -218,10 +218,8 @@ impl Slice<'_> {
             changes,
             ..
         } = &mut self.diagram;
-        let ends = branches
-            .iter()
-            .flat_map(|branch| [branch.samples.first(), branch.samples.last()]);
-        let told: Vec<_> = (ends.flatten().map(|sample| sample.positions[0]))
+        let tips = branches.iter().flat_map(Branch::tips);
+        let told: Vec<_> = (tips.map(|(_, sample)| sample.positions[0]))
             .chain(special.iter().map(|point| point.positions[0]))
             .chain([0.0, 1.0])
             .collect();

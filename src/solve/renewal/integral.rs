@@ -92,15 +92,14 @@ impl Integral {
         mesh.is_fine = outside_delays(&moving).contains(&age);
         let mut modes = symbolic::modes(&moving);
         modes.retain(|mode| mode.contains(age));
-        let histories = (delayed.iter())
-            .filter(|_| to != Expr::time())
-            .map(|part| &model.states[part.operands()[0].index()])
-            .filter_map(|state| Mesh::of_history(state, parameters, tolerance));
-        let rule = gauss();
         let recalled: Vec<_> = delayed
             .iter()
             .map(|part| part.operands()[0].index())
             .collect();
+        let histories = (recalled.iter().filter(|_| to != Expr::time()))
+            .filter_map(|&state| Mesh::of_history(&model.states[state], parameters, tolerance))
+            .collect();
+        let rule = gauss();
         let floor = |&state: &usize| {
             if model.states[state].is_species {
                 0.0
@@ -118,7 +117,7 @@ impl Integral {
             recalled,
             ranges: vec![Interval::EMPTY; delayed.len()],
             mesh,
-            histories: histories.collect(),
+            histories,
             is_resolved: (moving.iter())
                 .all(|factor| !factor.contains(age) || delayed.contains(factor)),
             switches: Switches::new(&inputs, modes, parameters),
@@ -229,11 +228,11 @@ impl Integral {
     }
 
     fn piece(&mut self, ages: [f64; 2], is_checked: bool, time: f64, past: &mut Past) -> f64 {
+        let weights = self.rule.map(|(_, weight)| weight);
         let (mut sum, mut halvings) = (0.0f64, 0);
         let (mut span, mut waiting) = (Some(ages), Vec::new());
         while let Some([from, to]) = span {
             let values = self.at_nodes(from, to, time, past);
-            let weights = self.rule.map(|(_, weight)| weight);
             let floor = (self.scale + sum.abs()) / (to - from);
             if is_checked && halvings < MAX_HALVINGS && self.is_rough(&values, floor) {
                 halvings += 1;
