@@ -5,3 +5,9 @@
 pub fn with_wide_vectors<T>(work: impl FnOnce() -> T) -> T {
     pulp::Arch::new().dispatch(work)
 }
+
+/// They come with a fused multiply-add.
+#[inline(always)]
+pub fn has_wide_vectors() -> bool {
+    !matches!(pulp::Arch::new(), pulp::Arch::Scalar)
+}

@@ -75,7 +75,6 @@ impl Request for Simulate {
             .method
             .map_or(Ok(()), |method| require_method(model, method))?;
         require_runnable(model)?;
-        system.compile();
         let until = self
             .until
             .or(self.times.last())

@@ -14,12 +14,14 @@ use crate::vectors::with_wide_vectors;
 
 /// Compiling an operation costs about as much as interpreting it this many times.
 const CALLS_TO_PAY: usize = 1500;
+/// Starting the compiler costs as much as compiling so many operations.
+const OPERATIONS_TO_START: usize = 100;
 /// Tapes up to this size compile in a few milliseconds.
 const QUICK_TO_COMPILE: usize = 2000;
 /// So many weights outgrow one core's cache, and are summed on several.
 const WEIGHTS_TO_SHARE: usize = 400_000;
 /// They are handed out in blocks that take a microsecond or two.
-const ROWS_IN_BLOCK: usize = 5 * BAND;
+const ROWS_IN_BLOCK: usize = 4 * BAND;
 
 /// What threads share.
 pub struct Program {
@@ -30,8 +32,9 @@ pub struct Program {
     varying: Vec<Slot>,
     /// `None` on a processor that Cranelift does not know.
     native: OnceLock<Option<Native<f64>>>,
-    /// How often it has been interpreted, by all its kernels together.
+    /// How often it has been interpreted, by all its kernels together, and the count at which it is compiled.
     calls: AtomicUsize,
+    calls_to_pay: usize,
 }
 
 /// A program with its parameters set, and room to work.
@@ -61,6 +64,7 @@ impl Program {
         Arc::new(Self {
             fixed: tape.schedule(SlotKind::Fixed),
             weight_count: rows.iter().map(Row::length).sum(),
+            calls_to_pay: CALLS_TO_PAY + CALLS_TO_PAY * OPERATIONS_TO_START / varying.len().max(1),
             rows,
             varying,
             tape,
@@ -182,7 +186,7 @@ impl Kernel {
                 )
             },
         );
-        if self.program.calls.fetch_add(1, Ordering::Relaxed) + 1 == CALLS_TO_PAY {
+        if self.program.calls.fetch_add(1, Ordering::Relaxed) + 1 == self.program.calls_to_pay {
             self.program.compile();
         }
     }

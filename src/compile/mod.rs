@@ -3,6 +3,7 @@
 
 mod code;
 mod cranelift;
+mod decimals;
 mod elementary;
 mod enclosure;
 mod fused;

@@ -2,19 +2,20 @@
 
 use std::array::from_fn;
 use std::ops::Range;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
+use super::decimals::Decimals;
 use super::tape::{Op, Slot, Tape};
 use crate::symbolic::WeightRow;
 use crate::threads::Order;
-use crate::vectors::with_wide_vectors;
+use crate::vectors::{has_wide_vectors, with_wide_vectors};
 
 /// The fewest inputs in a row. A row is summed in another order than its tape says, but no small model has one.
 const SHORTEST: usize = 16;
 /// Several partial sums let the compiler use vectors.
 const PARTIAL_SUMS: usize = 8;
 /// So many rows are summed together, and each input is fetched once for them all.
-pub const BAND: usize = 4;
+pub const BAND: usize = 6;
 
 pub struct Row {
     pub target: Slot,
@@ -25,12 +26,13 @@ pub struct Row {
 enum RowWeights {
     /// They depend on the constants.
     Slots(Vec<Slot>),
-    Data(WeightRow),
+    /// With their compact form, which the first thread to sum them finds.
+    Data(WeightRow, OnceLock<Option<Decimals>>),
 }
 
 #[derive(Clone)]
 enum Columns {
-    From(usize),
+    Span(Range<usize>),
     Listed(Arc<[usize]>),
 }
 
@@ -40,7 +42,7 @@ impl Columns {
         columns.chunk_by(|a, b| a == b).nth(SHORTEST - 1)?;
         let is_dense = columns.windows(2).all(|pair| pair[0] + 1 == pair[1]);
         Some(if is_dense {
-            Columns::From(columns[0])
+            Columns::Span(columns[0]..columns[0] + columns.len())
         } else {
             Columns::Listed(columns.into())
         })
@@ -70,7 +72,7 @@ impl Row {
                             .collect::<Option<_>>()?,
                     )?,
                 };
-                (columns, RowWeights::Data(*weights))
+                (columns, RowWeights::Data(*weights, OnceLock::new()))
             }
             Op::Dot(pairs) => {
                 let entry = |pair: &[Slot]| {
@@ -93,11 +95,10 @@ impl Row {
         })
     }
 
-    #[inline(always)]
     pub fn length(&self) -> usize {
         match &self.weights {
             RowWeights::Slots(weights) => weights.len(),
-            RowWeights::Data(weights) => weights.len(),
+            RowWeights::Data(weights, _) => weights.len(),
         }
     }
 
@@ -105,7 +106,7 @@ impl Row {
     pub fn weights(&self, slots: &[f64]) -> Vec<f64> {
         match &self.weights {
             RowWeights::Slots(weights) => weights.iter().map(|&slot| slots[slot]).collect(),
-            RowWeights::Data(_) => Vec::new(),
+            RowWeights::Data(..) => Vec::new(),
         }
     }
 
@@ -113,16 +114,17 @@ impl Row {
     fn all_weights<'a>(&'a self, of_constants: &'a [f64]) -> &'a [f64] {
         match &self.weights {
             RowWeights::Slots(_) => of_constants,
-            RowWeights::Data(own) => own,
+            RowWeights::Data(own, _) => own,
         }
     }
 
-    /// Of the inputs that it sums, if they are neighbours.
     #[inline(always)]
-    fn span(&self) -> Option<Range<usize>> {
-        match self.columns {
-            Columns::From(first) => Some(first..first + self.length()),
-            Columns::Listed(_) => None,
+    fn decimals(&self) -> Option<&Decimals> {
+        match &self.weights {
+            RowWeights::Slots(_) => None,
+            RowWeights::Data(weights, decimals) => {
+                decimals.get_or_init(|| Decimals::new(weights)).as_ref()
+            }
         }
     }
 }
@@ -148,52 +150,91 @@ pub fn sum_rows(
 
 #[inline(always)]
 fn sum_band(rows: &[Row], weights: &[Vec<f64>], inputs: &[f64], sums: &mut [f64]) {
-    let (mut band, mut are_alike) = ([&[][..]; BAND], sums.len() == BAND);
-    for row in 0..sums.len() {
-        band[row] = rows[row].all_weights(&weights[row]);
-        are_alike &= rows[row].span() == rows[0].span();
+    if let Columns::Span(span) = &rows[0].columns
+        && sums.len() == BAND
+        && rows[..BAND].iter().all(|row| {
+            matches!(&row.columns, Columns::Span(own) if own == span)
+                && row.decimals().is_some() == rows[0].decimals().is_some()
+        })
+    {
+        return sums.copy_from_slice(&sum_alike::<BAND>(rows, weights, &inputs[span.clone()]));
     }
-    if are_alike && let Some(span) = rows[0].span() {
-        return sum_dense(band, &inputs[span], sums);
-    }
-    for (row, sum) in sums.chunks_mut(1).enumerate() {
-        let weights = band[row];
-        match &rows[row].columns {
-            Columns::From(first) => sum_dense([weights], &inputs[*first..][..weights.len()], sum),
-            Columns::Listed(columns) => {
-                let links = weights.iter().zip(columns.iter());
-                sum[0] = links.map(|(weight, &column)| weight * inputs[column]).sum();
+    for (row, sum) in sums.iter_mut().enumerate() {
+        *sum = match &rows[row].columns {
+            Columns::Span(span) => {
+                sum_alike::<1>(&rows[row..], &weights[row..], &inputs[span.clone()])[0]
             }
-        }
+            Columns::Listed(columns) => {
+                let links = rows[row].all_weights(&weights[row]).iter().zip(&**columns);
+                links.map(|(weight, &column)| weight * inputs[column]).sum()
+            }
+        };
     }
+}
+
+/// The first rows, which all span `inputs`, and of which all or none are decimals.
+#[inline(always)]
+fn sum_alike<const ROWS: usize>(rows: &[Row], weights: &[Vec<f64>], inputs: &[f64]) -> [f64; ROWS] {
+    let Some(first) = rows[0].decimals() else {
+        return sum_dense(from_fn(|row| rows[row].all_weights(&weights[row])), inputs);
+    };
+    let mut decimals = [first; ROWS];
+    for (decimals, row) in decimals.iter_mut().zip(rows) {
+        *decimals = row.decimals().expect("the rows are alike");
+    }
+    let mut sums: [_; ROWS] = sum_dense(from_fn(|row| &decimals[row].scaled[..]), inputs);
+    for (sum, decimals) in sums.iter_mut().zip(decimals) {
+        *sum = decimals.complete(*sum, inputs);
+    }
+    sums
 }
 
 /// Each is rounded as if it were alone.
 #[inline(always)]
-fn sum_dense<const ROWS: usize>(rows: [&[f64]; ROWS], inputs: &[f64], sums: &mut [f64]) {
+fn sum_dense<W: Copy + Into<f64>, const ROWS: usize>(
+    rows: [&[W]; ROWS],
+    inputs: &[f64],
+) -> [f64; ROWS] {
     let (chunks, last_inputs) = inputs.as_chunks::<PARTIAL_SUMS>();
+    let partial = if has_wide_vectors() {
+        partial_sums(rows, chunks, f64::mul_add)
+    } else {
+        // Such a processor may have no instruction for that, and a call would take a hundred times as long.
+        partial_sums(rows, chunks, |weight, input, sum| weight * input + sum)
+    };
+    let mut sums = [0.0; ROWS];
+    for row in 0..ROWS {
+        let halves: [f64; 4] = from_fn(|lane| partial[row][lane] + partial[row][lane + 4]);
+        sums[row] = (halves[0] + halves[2]) + (halves[1] + halves[3]);
+        let last_weights = &rows[row][chunks.len() * PARTIAL_SUMS..];
+        for (&weight, input) in last_weights.iter().zip(last_inputs) {
+            sums[row] += weight.into() * input;
+        }
+    }
+    sums
+}
+
+#[inline(always)]
+fn partial_sums<W: Copy + Into<f64>, const ROWS: usize>(
+    rows: [&[W]; ROWS],
+    inputs: &[[f64; PARTIAL_SUMS]],
+    multiply_add: impl Fn(f64, f64, f64) -> f64,
+) -> [[f64; PARTIAL_SUMS]; ROWS] {
     let mut weights = [&[][..]; ROWS];
     for (weights, row) in weights.iter_mut().zip(rows) {
-        *weights = &row.as_chunks::<PARTIAL_SUMS>().0[..chunks.len()];
+        *weights = &row.as_chunks::<PARTIAL_SUMS>().0[..inputs.len()];
     }
     let mut partial = [[0.0; PARTIAL_SUMS]; ROWS];
-    for (place, inputs) in chunks.iter().enumerate() {
+    for (place, inputs) in inputs.iter().enumerate() {
         for (partial, weights) in partial.iter_mut().zip(weights) {
             let weights = weights[place];
-            *partial = from_fn(|lane| partial[lane] + weights[lane] * inputs[lane]);
+            for lane in 0..PARTIAL_SUMS {
+                partial[lane] = multiply_add(weights[lane].into(), inputs[lane], partial[lane]);
+            }
         }
     }
     // Otherwise the compiler lays its vectors across the rows, which takes twice as long.
-    let partial = std::hint::black_box(partial);
-    for row in 0..ROWS {
-        sums[row] = partial[row].iter().sum();
-        for (weight, input) in rows[row][chunks.len() * PARTIAL_SUMS..]
-            .iter()
-            .zip(last_inputs)
-        {
-            sums[row] += weight * input;
-        }
-    }
+    std::hint::black_box(partial)
 }
 
 #[test]
@@ -203,13 +244,15 @@ fn rows_of_any_shape_give_their_sums_in_either_direction() {
         .map(|index| Expr::symbol(SymbolKind::State, index, "x"))
         .collect();
     let values: Vec<_> = (1..=70).map(f64::from).collect();
-    // A whole band, one of unlike rows, and the start of a third.
-    let mut shapes: Vec<Vec<usize>> = vec![(3..64).collect(); 11];
-    shapes[5] = (4..65).collect();
-    shapes[6] = (0..70).step_by(3).collect();
+    // A band of decimals, one of unlike spans, one of doubles, one of both, and the start of a fifth.
+    let mut shapes: Vec<Vec<usize>> = vec![(3..64).collect(); 4 * BAND + 3];
+    shapes[BAND + 1] = (4..65).collect();
+    shapes[BAND + 2] = (0..70).step_by(3).collect();
     let (mut rows, mut expected) = (Vec::new(), Vec::new());
     for (row, columns) in shapes.iter().enumerate() {
-        let weight = |column: &usize| (1 + row + column * column) as f64;
+        let are_long = (2 * BAND..3 * BAND + 2).contains(&row);
+        let fraction = if are_long { 0.5f64.powi(20) } else { 0.0 };
+        let weight = |column: &usize| (1 + row + column * column) as f64 + fraction;
         let entries: Vec<_> = columns.iter().map(|&column| inputs[column]).collect();
         rows.push(Expr::weighted(
             columns.iter().map(weight).collect(),
