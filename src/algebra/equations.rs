@@ -2,7 +2,7 @@
 
 use std::sync::{Arc, OnceLock};
 
-use maryada::IntervalOps;
+use maryada::{EnclosureOps, IntervalOps};
 
 use super::{domain, steady};
 use crate::compile::{Interval, Kernel, Program, Scalar, Wide};
@@ -48,6 +48,7 @@ pub struct Dynamics {
     is_smooth_inside: OnceLock<bool>,
     /// Whether the formulas may differ where a species is absent and where it is rare, as in `if I > 0`.
     switches_at_zero: bool,
+    divides_by_state: bool,
     /// The work of one evaluation.
     cost: f64,
 }
@@ -94,7 +95,11 @@ impl Dynamics {
             let zeros = species.clone().map(|state| (state.symbol, Expr::zero()));
             threshold.substitute(&zeros.collect()).is_zero()
         };
+        let is_reciprocal =
+            |part: Expr| part.base().as_symbol().is_some() && part.exponent().looks_negative();
+        let parts = symbolic::parts(&residuals, |part| part.has(Traits::STATE));
         Self {
+            divides_by_state: parts.into_iter().any(is_reciprocal),
             switches_at_zero: symbolic::thresholds(&residuals).iter().any(is_at_zero),
             per_capita: per_head.iter().map(Option::is_some).collect(),
             varied: varied.to_vec(),
@@ -271,19 +276,39 @@ impl Evaluator<'_> {
             .for_each(|(&place, &slope)| self.slopes[place] = slope);
     }
 
-    /// How far rounding may have moved each of the `rates` that `evaluate` last gave.
-    pub fn rounding(&self) -> Vec<f64> {
+    /// Bounds on the exact outputs at the last point.
+    fn output_bounds(&self) -> Vec<Interval> {
         let exactly = |values: &[f64]| {
             values
                 .iter()
                 .map(|&value| Interval::new(value, value))
                 .collect::<Vec<_>>()
         };
-        let bounds = self
+        let tape = &self.dynamics.program.tape;
+        tape.evaluate(&exactly(&self.state), &exactly(&self.parameters))
+    }
+
+    /// Sets to 0 the `slopes` that are only rounding. Beside 0/0, as in `(1 - exp(-x))/x`, they can be of any size.
+    pub fn drop_noisy_slopes(&mut self) {
+        if !self.dynamics.divides_by_state {
+            return;
+        }
+        let bounds = self.output_bounds();
+        for (&place, slope) in self
             .dynamics
-            .program
-            .tape
-            .evaluate(&exactly(&self.state), &exactly(&self.parameters));
+            .pattern
+            .iter()
+            .zip(&bounds[self.state.len()..])
+        {
+            if slope.contains(0.0) {
+                self.slopes[place] = 0.0;
+            }
+        }
+    }
+
+    /// How far rounding may have moved each of the `rates` that `evaluate` last gave.
+    pub fn rounding(&self) -> Vec<f64> {
+        let bounds = self.output_bounds();
         let width = |(row, &density): (usize, &f64)| {
             let is_divided =
                 self.dynamics.is_species(row) && !self.dynamics.per_capita[row] && density != 0.0;

@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
+use super::increments::{Increment, may_fall, uncancelled};
 use super::tape::{Builder, Op, Slot, Tape};
 use crate::symbolic::{Expr, Function, Node, SymbolKind, Traits};
 
@@ -11,6 +12,8 @@ use crate::symbolic::{Expr, Function, Node, SymbolKind, Traits};
 const LONG_SUM: usize = 8;
 /// Whole powers up to 64, which is this many halves, are made by multiplying.
 const MAX_MULTIPLIED_HALVES: i32 = 128;
+/// An increment can hold the sum that it came from, so they are nested only so deep.
+const MAX_REWRITINGS: usize = 3;
 
 /// What is kept where a more accurate form of a formula has a smaller domain.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -36,6 +39,7 @@ impl Tape {
             slots: FxHashMap::default(),
             vectors: FxHashMap::default(),
             preserved,
+            rewritings: 0,
         };
         for (index, &input) in inputs.iter().enumerate() {
             lowering
@@ -55,6 +59,8 @@ struct Lowering {
     slots: FxHashMap<Expr, Slot>,
     vectors: FxHashMap<Expr, Arc<[Slot]>>,
     preserved: Preserved,
+    /// How many sums of increments this part lies within.
+    rewritings: usize,
 }
 
 impl Lowering {
@@ -98,7 +104,9 @@ impl Lowering {
     fn sum(&mut self, terms: &[Expr]) -> Slot {
         let mut terms = terms.to_vec();
         let mut total = self.exp_minus_one(&mut terms);
-        if terms.len() > LONG_SUM {
+        if let Some(rest) = self.sum_of_increments(&terms) {
+            return self.add(total, rest);
+        } else if terms.len() > LONG_SUM {
             let (varying, fixed): (Vec<_>, Vec<_>) = terms
                 .into_iter()
                 .partition(|term| term.has(Traits::VARYING));
@@ -109,7 +117,7 @@ impl Lowering {
                 .collect();
             if !pairs.is_empty() {
                 let dot = self.builder.push(Op::Dot(pairs));
-                total = Some(total.map_or(dot, |total| self.builder.push(Op::Add([total, dot]))));
+                total = Some(self.add(total, dot));
             }
             terms = fixed;
         }
@@ -120,6 +128,35 @@ impl Lowering {
             total = Some(total.map_or(slot, |total| self.builder.push(combine([total, slot]))));
         }
         total.expect("a sum has terms")
+    }
+
+    fn add(&mut self, total: Option<Slot>, term: Slot) -> Slot {
+        total.map_or(term, |total| self.builder.push(Op::Add([total, term])))
+    }
+
+    /// For terms that cancel where a species is rare.
+    fn sum_of_increments(&mut self, terms: &[Expr]) -> Option<Slot> {
+        if self.preserved == Preserved::Domain || self.rewritings == MAX_REWRITINGS {
+            return None;
+        }
+        let increments = uncancelled(terms)?;
+        self.rewritings += 1;
+        let total = increments.into_iter().fold(None, |total, increment| {
+            let term = self.increment(increment);
+            Some(self.add(total, term))
+        });
+        self.rewritings -= 1;
+        total
+    }
+
+    fn increment(&mut self, Increment { weight, growth }: Increment) -> Slot {
+        let Some(growth) = growth else {
+            return self.lower(weight);
+        };
+        let growth = self.lower(growth);
+        let weight = self.lower(weight);
+        let difference = self.builder.push(Op::ExpMinusOne(growth));
+        self.builder.push(Op::Multiply([weight, difference]))
     }
 
     /// Takes `c*exp(z) - c` or `c*(1 + u)^p - c` out of the terms, if it is there.
@@ -150,19 +187,16 @@ impl Lowering {
                 })?;
         terms.remove(place);
         terms.retain(|&term| term != -weight);
-        let exponent = self.lower(exponent);
-        let weight = self.lower(weight);
-        let difference = self.builder.push(Op::ExpMinusOne(exponent));
-        Some(self.builder.push(Op::Multiply([weight, difference])))
+        let growth = Some(exponent);
+        Some(self.increment(Increment { weight, growth }))
     }
 
     /// A negative base has whole powers but no logarithm, and a named exponent may be whole.
     fn may_take_logarithm(&self, power: Expr) -> bool {
         let (base, exponent) = power.split_power();
-        let falls = |term: &Expr| term.looks_negative() && term.has(Traits::VARYING);
         match exponent.as_number() {
             Some(number) => !number.is_integer(),
-            None => self.preserved == Preserved::Digits && !base.terms().iter().any(falls),
+            None => self.preserved == Preserved::Digits && !may_fall(base),
         }
     }
 

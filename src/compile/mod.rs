@@ -7,6 +7,7 @@ mod decimals;
 mod elementary;
 mod enclosure;
 mod fused;
+mod increments;
 mod interval;
 mod kernel;
 mod lanes;

@@ -8,7 +8,7 @@ use super::dynamics::array_of;
 use super::memory::{memory_fault, with_states_recalled};
 use super::order::dependency_order;
 use super::scope::Scope;
-use super::{Model, State, cohort, dynamics, events, instants, without_spaces};
+use super::{Model, State, cohort, dynamics, events, instants, rarity, without_spaces};
 use crate::symbolic::{self, Expr, Substitution, Traits};
 use crate::syntax::ast::{self, each_free_name};
 use crate::syntax::{Diagnostic, Source};
@@ -246,6 +246,7 @@ fn warnings(scope: &Scope) -> Vec<Diagnostic> {
             .filter_map(at_its_state)
             .take(1),
     );
+    warnings.extend(rarity::warning(model).and_then(at_its_state));
     warnings.extend(sorted(scope.warnings.clone()));
     warnings
 }

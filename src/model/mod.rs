@@ -17,6 +17,7 @@ mod lower;
 mod memory;
 mod order;
 mod presence;
+mod rarity;
 mod replace;
 mod scope;
 mod sums;

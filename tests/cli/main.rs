@@ -24,6 +24,7 @@ mod page;
 mod proofs;
 mod properties;
 mod questions;
+mod rarity;
 mod simulate;
 mod strangers;
 mod support;

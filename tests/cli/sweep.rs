@@ -145,3 +145,16 @@ fn seasons_and_ranges_in_lanes_have_their_closed_forms() {
         assert_near(row[1], std::f64::consts::PI.sqrt() / 100.0, 1e-6);
     }
 }
+
+/// The slope is steeper than 1 on both sides of the peak, so no orbit is stable.
+#[test]
+fn narrow_bands_of_chaos_at_a_kink_are_no_cycle() {
+    let tent = "species x = 0.3; param r = 1.5; next x = r*min(x, 1 - x)";
+    let regimes = ppm("sweep --vary r=1.002..1.08:20 --report regime", tent)
+        .succeeds()
+        .out;
+    assert!(
+        regimes.contains("chaotic") && !regimes.contains("cycle"),
+        "{regimes}"
+    );
+}

@@ -232,6 +232,7 @@ pub fn converge(evaluator: &mut Evaluator, mut point: Vec<f64>) -> Option<Vec<f6
         .filter(|&i| !dynamics.is_species(free[i]) && scaled[i].abs() < ZERO_VARIABLE)
         .for_each(|i| point[free[i]] = 0.0);
     evaluator.evaluate(&point);
+    evaluator.drop_noisy_slopes();
     // At a double root on an axis, Newton's method stops wherever rounding hides the species that is not there.
     let effect = |of: usize| {
         free.iter()

@@ -16,6 +16,7 @@ use crate::dynamics::course::Gate;
 use crate::dynamics::periodic::{Cycle, Orbit, ReturnMap};
 use crate::numeric::matrix::distance;
 use crate::solve::Snapshot;
+use crate::symbolic::Traits;
 
 /// An orbit is a cycle, and not a point, if it is this many times as wide as its error, and wider than the noise.
 const WIDER: f64 = 100.0;
@@ -73,9 +74,11 @@ impl<'a> Survey<'a> {
             .map_or((&proposal.from, proposal.duration), |rough| {
                 (&rough.start, rough.period)
             });
+        // Differences across a kink take narrow bands of chaos for a stable cycle.
+        let is_kinked_map = self.model().is_map() && self.model().has(Traits::SWITCH);
         // One that a run all but repeats, and that shooting cannot close, is too sharp for that.
         let is_worth_it = if rough.is_some() {
-            self.effort == Effort::Thorough
+            self.effort == Effort::Thorough || is_kinked_map
         } else {
             proposal.miss < CLOSURE
         };
