@@ -11,6 +11,8 @@ use crate::symbolic::{self, Expr, Function, Node, Symbol, SymbolKind, Traits};
 const MAX_SIZE: usize = 400;
 /// So is one with a higher whole power, which is written out.
 const MAX_POWER: i32 = 64;
+/// So many of its states are each taken away alone.
+const MAX_TRIED_ALONE: usize = 8;
 /// Terms that cancel to this share of their sizes, at one point, are worth trying by algebra.
 const NEAR_ZERO: f64 = 1e-12;
 const ALGEBRA_BUDGET: usize = 10_000;
@@ -34,7 +36,25 @@ impl Increment {
     }
 }
 
-/// Terms with the same sum that do not cancel, if these cancel without one of the states, or without them all.
+/// `h - h*(1 - exp(-p))` loses its digits where `p` is large instead. This multiplies such a bracket out.
+pub fn without_complement(terms: &[Expr]) -> Option<Expr> {
+    terms.iter().enumerate().find_map(|(place, &term)| {
+        let is_bracket = |factor: &Expr| matches!(factor.node(), Node::Sum(_)) && *factor != term;
+        let mut brackets = term.factors().into_iter().filter(is_bracket);
+        brackets.find_map(|bracket| {
+            let parts = bracket.terms();
+            let number = parts.iter().find(|part| part.as_number().is_some())?;
+            let weight = term / bracket;
+            terms.contains(&-(weight * *number)).then(|| {
+                let others = terms[..place].iter().chain(&terms[place + 1..]).copied();
+                Expr::sum(others.chain(parts.iter().map(|&part| weight * part)))
+            })
+        })
+    })
+}
+
+/// Terms with the same sum that do not cancel near 0, if these cancel without one of the states, or without them all.
+/// Far from 0 it may be the increments that cancel, or that have no value.
 pub fn uncancelled(terms: &[Expr]) -> Option<Vec<Increment>> {
     if terms.len() < 2 || terms.iter().map(|term| term.size()).sum::<usize>() > MAX_SIZE {
         return None;
@@ -46,7 +66,8 @@ pub fn uncancelled(terms: &[Expr]) -> Option<Vec<Increment>> {
         .collect();
     let states = symbolic::symbols(&curved, SymbolKind::State);
     let all = (states.len() > 1).then_some(&states[..]);
-    states.chunks(1).chain(all).find_map(|absent| {
+    let each = states.chunks(1).take(MAX_TRIED_ALONE);
+    each.chain(all).find_map(|absent| {
         let is_multiple = |term: &&Expr| term.factors().iter().any(|own| absent.contains(own));
         let left: Vec<_> = terms
             .iter()
@@ -54,8 +75,7 @@ pub fn uncancelled(terms: &[Expr]) -> Option<Vec<Increment>> {
             .copied()
             .collect();
         let changes = |term: &Expr| absent.iter().any(|&state| term.contains(state));
-        // Without a steady term, the sum may fade at high densities too, where it is the increments that cancel.
-        if left.iter().all(changes) || !left.iter().any(changes) {
+        if left.len() < 2 || !left.iter().any(changes) {
             return None;
         }
         let origin = Origin(absent);
@@ -64,8 +84,8 @@ pub fn uncancelled(terms: &[Expr]) -> Option<Vec<Increment>> {
 }
 
 fn is_curved(factor: &Expr) -> bool {
-    factor.has(Traits::STATE) && factor.base().as_symbol().is_none()
-        || factor.exponent().has(Traits::STATE)
+    let is_plain = factor.base().as_symbol().is_some() || factor.as_weighted().is_some();
+    factor.has(Traits::STATE) && !is_plain || factor.exponent().has(Traits::STATE)
 }
 
 fn cancel(terms: &[Expr]) -> bool {
@@ -131,8 +151,6 @@ impl Origin<'_> {
                 None if self.at(base) == base => {
                     growing(self.total(exponent)? * base.apply(Function::Ln))
                 }
-                // A negative base has whole powers but no logarithm, and a named exponent may be whole.
-                None if exponent.as_number().is_none() && may_fall(base) => None,
                 None if self.at(exponent) == exponent => growing(exponent * self.log_ratio(base)?),
                 None => None,
             },
@@ -169,11 +187,4 @@ impl Origin<'_> {
         start.as_number().filter(|number| number.is_positive())?;
         Some((Expr::one() + self.total(expr)? / start).apply(Function::Ln))
     }
-}
-
-/// Whether something that varies is taken away in it.
-pub fn may_fall(base: Expr) -> bool {
-    let falls = |term: Expr| term.looks_negative() && term.has(Traits::VARYING);
-    let mut sums = base.factors().into_iter().map(Expr::base);
-    sums.any(|sum| sum.terms().into_iter().any(falls))
 }

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
-use super::increments::{Increment, may_fall, uncancelled};
+use super::increments::{Increment, uncancelled, without_complement};
 use super::tape::{Builder, Op, Slot, Tape};
 use crate::symbolic::{Expr, Function, Node, SymbolKind, Traits};
 
@@ -12,6 +12,8 @@ use crate::symbolic::{Expr, Function, Node, SymbolKind, Traits};
 const LONG_SUM: usize = 8;
 /// Whole powers up to 64, which is this many halves, are made by multiplying.
 const MAX_MULTIPLIED_HALVES: i32 = 128;
+/// A sum that is smaller than its terms by this factor has lost digits.
+const CANCELLATION: i64 = 32;
 /// An increment can hold the sum that it came from, so they are nested only so deep.
 const MAX_REWRITINGS: usize = 3;
 
@@ -102,11 +104,26 @@ impl Lowering {
     }
 
     fn sum(&mut self, terms: &[Expr]) -> Slot {
+        let may_rewrite = self.preserved == Preserved::Digits && self.rewritings < MAX_REWRITINGS;
+        if may_rewrite
+            && terms.len() <= LONG_SUM
+            && let Some(shorter) = without_complement(terms)
+        {
+            return self.lower(shorter);
+        }
         let mut terms = terms.to_vec();
-        let mut total = self.exp_minus_one(&mut terms);
-        if let Some(rest) = self.sum_of_increments(&terms) {
-            return self.add(total, rest);
-        } else if terms.len() > LONG_SUM {
+        let difference = self.exp_minus_one(&mut terms);
+        match may_rewrite.then(|| uncancelled(&terms)).flatten() {
+            Some(increments) => {
+                let rest = self.safer_sum(terms, increments);
+                self.add(difference, rest)
+            }
+            None => self.add_terms(difference, terms),
+        }
+    }
+
+    fn add_terms(&mut self, mut total: Option<Slot>, mut terms: Vec<Expr>) -> Slot {
+        if terms.len() > LONG_SUM {
             let (varying, fixed): (Vec<_>, Vec<_>) = terms
                 .into_iter()
                 .partition(|term| term.has(Traits::VARYING));
@@ -134,19 +151,40 @@ impl Lowering {
         total.map_or(term, |total| self.builder.push(Op::Add([total, term])))
     }
 
-    /// For terms that cancel where a species is rare.
-    fn sum_of_increments(&mut self, terms: &[Expr]) -> Option<Slot> {
-        if self.preserved == Preserved::Domain || self.rewritings == MAX_REWRITINGS {
-            return None;
-        }
-        let increments = uncancelled(terms)?;
+    /// The sum of the `increments` where they are much smaller than the `terms`, and elsewhere that of the terms.
+    fn safer_sum(&mut self, terms: Vec<Expr>, increments: Vec<Increment>) -> Slot {
+        let term_slots: Vec<_> = terms.iter().map(|&term| self.lower(term)).collect();
+        let plain = self.add_terms(None, terms);
         self.rewritings += 1;
-        let total = increments.into_iter().fold(None, |total, increment| {
-            let term = self.increment(increment);
-            Some(self.add(total, term))
-        });
+        let increments: Vec<_> = increments
+            .into_iter()
+            .map(|own| self.increment(own))
+            .collect();
         self.rewritings -= 1;
-        total
+        let share = self.lower(Expr::integer(CANCELLATION).powi(-1));
+        let size = self.total_size(&term_slots);
+        let small = self.builder.push(Op::Multiply([share, size]));
+        // The first test keeps increments that have no value from spoiling the result.
+        let are_small = [&[plain][..], &increments].map(|slots| {
+            let size = self.total_size(slots);
+            self.builder.call(Function::Less, &[size, small])
+        });
+        let condition = self.builder.call(Function::And, &are_small);
+        let careful = self.total(increments);
+        self.builder
+            .call(Function::If, &[condition, careful, plain])
+    }
+
+    fn total_size(&mut self, slots: &[Slot]) -> Slot {
+        let size = |&slot: &Slot| self.builder.call(Function::Abs, &[slot]);
+        let sizes = slots.iter().map(size).collect();
+        self.total(sizes)
+    }
+
+    fn total(&mut self, slots: Vec<Slot>) -> Slot {
+        let add = |total, slot| self.builder.push(Op::Add([total, slot]));
+        let total = slots.into_iter().reduce(add);
+        total.unwrap_or_else(|| self.builder.integer(0))
     }
 
     fn increment(&mut self, Increment { weight, growth }: Increment) -> Slot {
@@ -194,9 +232,10 @@ impl Lowering {
     /// A negative base has whole powers but no logarithm, and a named exponent may be whole.
     fn may_take_logarithm(&self, power: Expr) -> bool {
         let (base, exponent) = power.split_power();
+        let falls = |term: &Expr| term.looks_negative() && term.has(Traits::VARYING);
         match exponent.as_number() {
             Some(number) => !number.is_integer(),
-            None => self.preserved == Preserved::Digits && !may_fall(base),
+            None => self.preserved == Preserved::Digits && !base.terms().iter().any(falls),
         }
     }
 

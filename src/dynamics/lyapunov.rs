@@ -187,13 +187,13 @@ pub fn estimate(
         } else {
             STEP_GROWTH * run.time() + FIRST_LIMIT
         })?;
+        removed -= run.lift_departure();
         run.sample(run.time(), Scale::Density, &mut state);
         let length = state[size..]
             .iter()
             .zip(&units)
-            .map(|(part, unit)| (part / unit).powi(2))
-            .sum::<f64>()
-            .sqrt();
+            .map(|(part, unit)| part / unit)
+            .fold(0.0, f64::hypot);
         if length == 0.0
             && run.time() < transient
             && system.model.is_map()

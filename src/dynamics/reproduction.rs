@@ -35,9 +35,14 @@ pub enum Obstacle {
     NotSmooth(Vec<usize>),
 }
 
+/// An invader is present, however rare, so a guard such as `if I > 0` is no kink to it.
+fn as_invaded(model: &Model) -> Model {
+    steady::without_zeros(model).without_seamless_guards(|_| true)
+}
+
 /// Of the infection; or, where there is none, of the last species that has generations. `effort` is for the formula.
 pub fn find(model: &Model, effort: usize) -> Result<Reproduction, Obstacle> {
-    let model = &steady::without_zeros(model);
+    let model = &as_invaded(model);
     let lineages = processes::lineages(model);
     if let Some(infection) = infection::recognise(model, &lineages) {
         return of_infection(model, &infection, effort);
@@ -56,7 +61,7 @@ pub fn find(model: &Model, effort: usize) -> Result<Reproduction, Obstacle> {
 }
 
 pub fn of_named(model: &Model, invader: &[usize], effort: usize) -> Result<Reproduction, Obstacle> {
-    let model = &steady::without_zeros(model);
+    let model = &as_invaded(model);
     let staying = processes::staying_absent(model, &steady::residuals(model), invader.to_vec());
     match (
         invader.iter().find(|state| !staying.contains(state)),
@@ -79,7 +84,7 @@ pub fn of_infection(
     infection: &Infection,
     effort: usize,
 ) -> Result<Reproduction, Obstacle> {
-    let mut before = steady::without_zeros(model);
+    let mut before = as_invaded(model);
     let mut absent = infection.infected.clone();
     for host in &infection.hosts {
         for &(class, origin) in &host.origins {

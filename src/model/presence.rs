@@ -31,6 +31,11 @@ impl Model {
 
     /// Without those that change nothing, as in `if P > 0 then exp(-P) else 1`. They would only hide the formula's form.
     pub fn without_idle_guards(self) -> Model {
+        self.without_seamless_guards(has_value_everywhere)
+    }
+
+    /// Without those whose two branches meet, if the formula that is left `is_sound`.
+    pub fn without_seamless_guards(self, is_sound: fn(Expr) -> bool) -> Model {
         if !self.has(Traits::SWITCH) {
             return self;
         }
@@ -39,8 +44,7 @@ impl Model {
                 return None;
             };
             let zeros = (self.asked_after(condition)?.into_iter()).map(|own| (own, Expr::zero()));
-            let is_same =
-                present.substitute(&zeros.collect()) == absent && has_value_everywhere(present);
+            let is_same = present.substitute(&zeros.collect()) == absent && is_sound(present);
             is_same.then_some(present)
         })
     }

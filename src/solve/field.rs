@@ -375,6 +375,12 @@ impl<'a> Field<'a> {
         per_head.approximate().is_finite()
     }
 
+    /// The rates of the densities themselves, whatever the chart.
+    pub fn plain_rates(&mut self, time: f64, point: &[f64]) -> Vec<f64> {
+        self.load(time, point);
+        self.rates.evaluate(&self.inputs)
+    }
+
     fn loaded_rates(&mut self, point: &[f64], rates: &mut [f64]) {
         if self.lift_deep_species() {
             self.rates.run(&self.inputs, rates);
@@ -497,7 +503,7 @@ impl<'a> Field<'a> {
         tape.evaluate(&self.wide_inputs(point, absent), &self.wide_parameters())
     }
 
-    fn with_modes<T>(
+    pub fn with_modes<T>(
         &mut self,
         modes: &[(usize, f64)],
         evaluate: impl FnOnce(&mut Self) -> T,

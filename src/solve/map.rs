@@ -8,6 +8,7 @@ use super::triggers::Triggers;
 use super::{Cause, Failure, Log, Scale, Snapshot, System, Trajectory};
 use crate::cancel;
 use crate::compile::{Kernel, Scalar, Wide};
+use crate::symbolic::Function;
 
 /// Beyond this size, the products within a generation could overflow in doubles.
 const HUGE: f64 = 1e100;
@@ -133,7 +134,7 @@ impl<'a> Iteration<'a> {
         let system = self.system;
         let time = self.time();
         let mut inputs: Vec<_> = (0..self.next.len())
-            .map(|state| self.reading(state).wide())
+            .map(|state| (self.deep.as_ref()).map_or(self.inputs[state].into(), |deep| deep[state]))
             .chain([time.into()])
             .collect();
         let parameters: Vec<_> = self.parameters.iter().copied().map(Wide::from).collect();
@@ -236,6 +237,26 @@ impl Trajectory for Iteration<'_> {
             .iter_mut()
             .flat_map(|deep| &mut deep[states / 2..])
             .for_each(|departure| *departure = *departure * factor.into());
+    }
+
+    fn lift_departure(&mut self) -> f64 {
+        let Some(deep) = &mut self.deep else {
+            return 0.0;
+        };
+        let first = deep.len() / 2;
+        let size = |part: &Wide| Wide::call(Function::Abs, &[*part]).ln();
+        let largest = deep[first..]
+            .iter()
+            .map(size)
+            .fold(f64::NEG_INFINITY, f64::max);
+        if !largest.is_finite() || largest > DEEP.ln() {
+            return 0.0;
+        }
+        for (part, input) in deep.iter_mut().zip(&mut self.inputs).skip(first) {
+            *part = *part * Wide::exp(-largest);
+            *input = part.approximate();
+        }
+        -largest
     }
 
     fn log(&mut self) -> &mut Log {

@@ -85,6 +85,10 @@ pub trait Trajectory {
     fn displace(&mut self, changes: &[(usize, f64)]) -> Result<(), Failure>;
     /// Multiplies the second half of the states, a small departure from the first, by `factor`; past and all.
     fn scale_departure(&mut self, factor: f64);
+    /// Scales up a departure that has become too small for doubles, and gives the logarithm of the factor.
+    fn lift_departure(&mut self) -> f64 {
+        0.0
+    }
     fn log(&mut self) -> &mut Log;
     /// `None` if the model remembers nothing.
     fn past(&mut self) -> Option<&mut memory::past::Past>;

@@ -1,4 +1,4 @@
-//! Formulas that cancel where a species is rare. The expected values are first terms of their series.
+//! Species that are very rare. The expected values are closed forms, or their series' first terms.
 
 use crate::support::{assert_near, json, list, number, ppm};
 
@@ -22,6 +22,8 @@ fn a_rare_parasitoid_is_not_rounded_to_extinction() {
         ("1 - (1 - q*P/(1 + P))^20", 2.0),
         ("1 - (1 - q)^P*exp(-a*P)", 0.05 - 0.9f64.ln()),
         ("2/(1 + exp(-P)) - 1", 0.5),
+        ("H*(1 - (1 - P/H)^k)", 0.7),
+        ("1/(1 + q*P) - 1/(1 + k*P)", 0.6),
         ("sqrt(4 + P) + ln(2 + P) - 2 - ln(2)", 0.75),
     ];
     for (attacked, slope) in slopes {
@@ -35,11 +37,19 @@ fn a_rare_parasitoid_is_not_rounded_to_extinction() {
 }
 
 #[test]
-fn the_same_formulas_hold_where_it_is_common() {
-    let attacked = "H*(1 - q*exp(-a*P) - (1 - q)/(1 + P)^2) + (exp(-P) - exp(-2*P))*1e26";
-    let exact = 20.0 * (1.0 - 0.1 * (-3f64).exp() - 0.9 / 61f64.powi(2)) + 1e26 * (-60f64).exp();
-    let rows = ppm("simulate --at 1", &parasitoid(attacked, "60")).rows();
-    assert_near(rows[0][2], exact, 1e-13);
+fn such_formulas_hold_where_it_is_common_too() {
+    let cases = [
+        ("1 - exp(-q*P)*exp(a*P)", 1e3, 1.0),
+        ("1 - (1 + P)^5*exp(-2*P)", 1e8, 1.0),
+        ("1 - (1/(1 + P^3))^a", 1e8, 1.0 - 1e24f64.powf(-0.05)),
+        ("exp(-P) - exp(-2*P)", 60.0, (-60f64).exp()),
+        ("1 - (1 - P/H)^(20*q)", 30.0, 0.75),
+        ("H - H*(1 - exp(-q*P))", 1e3, 20.0 * (-100f64).exp()),
+    ];
+    for (attacked, start, exact) in cases {
+        let model = parasitoid(attacked, &start.to_string());
+        assert_near(ppm("simulate --at 1", &model).rows()[0][2], exact, 1e-13);
+    }
 }
 
 #[test]
@@ -57,4 +67,46 @@ fn rounding_that_no_form_avoids_is_warned_of_and_makes_no_fixed_points() {
     assert_eq!(present.len(), 1, "{found}");
     // By mpmath's findroot.
     assert_near(present[0], 32.789_938_344, 1e-8);
+}
+
+/// By the method of steps. The first echo is `2*s*exp(-10*s)`, where `s` is the time since it began.
+#[test]
+fn an_inflow_lifts_a_species_out_of_any_trough() {
+    let echo = |delay: u32| format!("species N = 1; history N = 0; N' = 2*N(t - {delay}) - 10*N");
+    for delay in [10, 100] {
+        let times = format!("simulate --at {delay}.2,{}.2", 2 * delay);
+        let rows = ppm(&times, &echo(delay)).rows();
+        assert_near(rows[0][1], 0.4 * (-2f64).exp(), 1e-6);
+        assert_near(rows[1][1], 0.08 * (-2f64).exp(), 1e-6);
+    }
+}
+
+/// The cull outweighs growth below `I = 0.025`, so the infection is gone before `t = 2`.
+#[test]
+fn a_loss_that_ends_at_0_leaves_nothing() {
+    let model = "species I = 0.01; param c = 0.02
+        I' = 0.4*I*(1 - I) - (if I > 0 and t < 10 then c else 0)";
+    let rows = ppm("sweep --vary c=0.01..0.05:9 --until 300", model).rows();
+    assert!(rows.len() == 9 && rows.iter().all(|row| row[1] == 0.0));
+}
+
+/// mpmath gives 0.102 and 0.0033 over 100,000 generations. Troughs are so long that any such mean is rough.
+#[test]
+fn a_departure_outlasts_troughs_below_any_double() {
+    let exponent = |model: &str, range: &str| {
+        let command = format!("sweep --vary r={range}:2 --report lyapunov --until 1e5");
+        ppm(&command, model).rows()[0][1]
+    };
+    let ricker = "species x = 0.5; param r = 1; next x = x*exp(r*(1 - x))";
+    assert_near(exponent(ricker, "8..9"), 0.102, 0.2);
+    let beddington = "species H = 25, P = 10; param r = 1
+        next H = H*exp(r*(1 - H/100) - 0.4*P); next P = H*(1 - exp(-0.4*P))";
+    assert_near(exponent(beddington, "0.5..1"), 0.0033, 0.5);
+}
+
+#[test]
+fn a_guard_on_presence_leaves_r0_as_it_is() {
+    let model = "species S = 990, I = 10; term cases = if I > 0 then 0.5*S*I/(S + I) else 0
+        S' = 1 - cases - S/1000; I' = cases - 0.1*I";
+    assert_near(number(&json("r0", model)["r0"]), 5.0, 1e-12);
 }

@@ -122,7 +122,7 @@ fn a_long_smooth_run_takes_few_taylor_steps() {
         "{stats}"
     );
     assert!(
-        count(&stats, "steps by Runge-Kutta") < 500 && stats.contains("Cranelift"),
+        count(&stats, "steps by Runge-Kutta") < 500 && stats.contains("whole steps compiled by"),
         "{stats}"
     );
 }

@@ -14,7 +14,7 @@ const MAX_STEPS: f64 = 2e9;
 const STEPS_BETWEEN_PACE_CHECKS: u64 = 1_000_000;
 
 /// A step below this share of the time is watched, since it may be the start of a blow-up or a crash.
-const SHORT: f64 = 1e-7;
+pub(super) const SHORT: f64 = 1e-7;
 
 /// The steps between reviews of the method, in a run that goes in and out of stiffness.
 const SOON: u64 = 8;

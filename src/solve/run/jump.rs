@@ -20,6 +20,8 @@ const EDGE_MARGIN: f64 = 1e-11;
 pub struct JumpMemory {
     /// Nothing can jump within a step.
     pub is_needless: bool,
+    /// Since the last step.
+    pub has_jumped: bool,
     /// How far each guard had drifted from 0 when its slide ended.
     pub offsets: Vec<f64>,
     pub triggers: Triggers,
@@ -38,6 +40,7 @@ impl JumpMemory {
         let runs_out = (0..system.dimension()).any(|state| system.can_run_out(state));
         Self {
             is_needless: system.switches.is_empty() && !runs_out && system.moving_delays.is_none(),
+            has_jumped: false,
             offsets: vec![0.0; system.switches.len()],
             triggers: Triggers::new(system),
             crowd: JumpCrowd {
@@ -62,6 +65,7 @@ impl Run<'_> {
 
     pub(super) fn jump(&mut self) -> Result<(), Failure> {
         self.log.stats.jumps += 1;
+        self.watch.has_jumped = true;
         let JumpCrowd { since, count } = self.watch.crowd;
         let is_close = self.time - since <= CLOSE * self.time || self.has_unresolved_steps();
         self.watch.crowd = if is_close {
@@ -121,7 +125,7 @@ impl Run<'_> {
         for &switch in flipped.iter().filter(|_| !has_fired) {
             self.begin_slide(switch, before[switch]);
         }
-        if self.tend_zeros() || has_fired || !flipped.is_empty() {
+        if self.tend_zeros(&before) || has_fired || !flipped.is_empty() {
             self.agenda.note_jump(self.time);
         }
         if has_fired {
@@ -336,7 +340,7 @@ impl Run<'_> {
     }
 
     /// Holds at 0 the species that are pushed below it, and frees those that are not. True if any changed.
-    fn tend_zeros(&mut self) -> bool {
+    fn tend_zeros(&mut self, modes_before: &[f64]) -> bool {
         let is_down = |run: &Self, s: usize| {
             run.field.chart[s] == Coordinate::Held || (run.can_run_out(s) && run.point[s] <= 0.0)
         };
@@ -351,6 +355,8 @@ impl Run<'_> {
         down.iter().for_each(|&state| self.point[state] = 0.0);
         let mut rates = self.point.clone();
         self.field.unheld_rates(self.time, &self.point, &mut rates);
+        // A loss such as `if x > 0 then c else 0` has ended by now.
+        let falling: Vec<_> = modes_before.iter().copied().enumerate().collect();
         for (&state, has_crossed) in down.iter().zip(crossed) {
             if rates[state] < 0.0 {
                 self.log.note_held(state, self.time);
@@ -359,7 +365,9 @@ impl Run<'_> {
                 self.field.chart[state] = Coordinate::Density;
             } else if has_crossed
                 && self.previous[state] > 0.0
-                && self.field.fades(state, self.time, &self.point)
+                && self
+                    .field
+                    .with_modes(&falling, |field| field.fades(state, self.time, &self.point))
             {
                 // Its fall was too abrupt for the step to see it level off. It is tiny, and it is not gone.
                 self.point[state] = self.previous[state] * f64::EPSILON;

@@ -10,7 +10,7 @@ mod overlap;
 mod pole;
 mod stall;
 
-use self::control::Control;
+use self::control::{Control, SHORT};
 use self::jump::JumpMemory;
 use super::agenda::Agenda;
 use super::field::{Coordinate, Field};
@@ -247,6 +247,28 @@ impl<'a> Run<'a> {
         }
         Ok(())
     }
+
+    /// An inflow that begins in a deep trough would lift a logarithm faster than the clock can tell, so the species that
+    /// it feeds goes back to its density.
+    fn surface_flooded(&mut self) {
+        let may_be_fed = |&state: &usize| {
+            self.field.chart[state] == Coordinate::Logarithm && !self.field.system.per_capita[state]
+        };
+        let sunken: Vec<_> = (0..self.point.len()).filter(may_be_fed).collect();
+        if sunken.is_empty() {
+            return;
+        }
+        let moment = SHORT * self.time;
+        let rates = self.field.plain_rates(self.time + moment, &self.point);
+        for state in sunken {
+            let density = self.point[state].exp();
+            if rates[state] * moment > density.max(NOISY) {
+                (self.point[state], self.field.chart[state]) = (density, Coordinate::Density);
+                self.step.logarithmic[state] = false;
+                self.chart_changed();
+            }
+        }
+    }
 }
 
 fn crash_level(peak: f64) -> f64 {
@@ -277,6 +299,9 @@ impl Trajectory for Run<'_> {
     fn advance(&mut self, limit: f64) -> Result<(), Failure> {
         if !is_within(&self.point, &self.bounds) {
             self.tend_chart()?;
+        }
+        if std::mem::take(&mut self.watch.has_jumped) {
+            self.surface_flooded();
         }
         let mut jumps = self.take_step(limit)?;
         jumps |= self.stop_at_first_change();
