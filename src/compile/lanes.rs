@@ -50,6 +50,22 @@ fn by_either(
     )
 }
 
+/// A series makes this choice at every order, so it is worth vectors.
+fn choose([condition, yes, no]: [&Lanes; 3]) -> Lanes {
+    with_wide_vectors(
+        #[inline(always)]
+        || {
+            let mut values = [0.0; LANES];
+            for (lane, value) in values.iter_mut().enumerate() {
+                let (condition, yes, no) = (condition.0[lane], yes.0[lane], no.0[lane]);
+                let chosen = if condition == 0.0 { no } else { yes };
+                *value = if condition.is_nan() { f64::NAN } else { chosen };
+            }
+            Lanes(values)
+        },
+    )
+}
+
 macro_rules! elementary {
     ($argument:expr, $quick:ident, $careful:ident) => {
         by_either(
@@ -90,6 +106,7 @@ impl Scalar for Lanes {
         match function {
             Function::Exp => elementary!(&arguments[0], exp, exp),
             Function::Ln => elementary!(&arguments[0], ln, ln),
+            Function::If => choose([0, 1, 2].map(|index| &arguments[index])),
             _ => Self(from_fn(|lane| {
                 let values: [f64; 3] =
                     from_fn(|index| arguments.get(index).map_or(0.0, |each| each.0[lane]));

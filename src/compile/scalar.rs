@@ -187,6 +187,7 @@ pub fn apply<T: Scalar>(op: &Op, given: &[T], at: impl Fn(&Slot) -> T) -> T {
         Op::Call(function, arguments) => match &arguments[..] {
             [a] => T::call(*function, &[at(a)]),
             [a, b] => T::call(*function, &[at(a), at(b)]),
+            [a, b, c] => T::call(*function, &[at(a), at(b), at(c)]),
             many => T::call(*function, &many.iter().map(at).collect::<Vec<_>>()),
         },
     }
