@@ -96,6 +96,7 @@ fn add_linear(model: &Model, expr: Expr, factor: f64, row: &mut [f64]) -> Option
     match expr.node() {
         _ if !expr.has(Traits::VARYING) => Some(factor * model.value_of(expr)),
         _ if let Some((weights, entries)) = expr.as_weighted() => weights
+            .doubles()
             .iter()
             .zip(entries)
             .map(|(weight, &entry)| add_linear(model, entry, factor * weight, row))

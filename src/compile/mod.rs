@@ -3,7 +3,6 @@
 
 mod code;
 mod cranelift;
-mod decimals;
 mod elementary;
 mod enclosure;
 mod fused;

@@ -2,11 +2,10 @@
 
 use std::array::from_fn;
 use std::ops::Range;
-use std::sync::{Arc, OnceLock};
+use std::sync::Arc;
 
-use super::decimals::Decimals;
 use super::tape::{Op, Slot, Tape};
-use crate::symbolic::WeightRow;
+use crate::data::{Decimals, NumberRow};
 use crate::threads::Order;
 use crate::vectors::{has_wide_vectors, with_wide_vectors};
 
@@ -26,8 +25,9 @@ pub struct Row {
 enum RowWeights {
     /// They depend on the constants.
     Slots(Vec<Slot>),
-    /// With their compact form, which the first thread to sum them finds.
-    Data(WeightRow, OnceLock<Option<Decimals>>),
+    Doubles(Arc<[f64]>),
+    /// Only for a span of columns.
+    Decimals(Decimals),
 }
 
 #[derive(Clone)]
@@ -72,7 +72,14 @@ impl Row {
                             .collect::<Option<_>>()?,
                     )?,
                 };
-                (columns, RowWeights::Data(*weights, OnceLock::new()))
+                let weights = match (&**weights, &columns) {
+                    (NumberRow::Doubles(own), _) => RowWeights::Doubles(own.clone()),
+                    (NumberRow::Decimals(own), Columns::Span(_)) => {
+                        RowWeights::Decimals(own.clone())
+                    }
+                    (other, _) => RowWeights::Doubles(other.doubles().into()),
+                };
+                (columns, weights)
             }
             Op::Dot(pairs) => {
                 let entry = |pair: &[Slot]| {
@@ -96,9 +103,9 @@ impl Row {
     }
 
     pub fn length(&self) -> usize {
-        match &self.weights {
-            RowWeights::Slots(weights) => weights.len(),
-            RowWeights::Data(weights, _) => weights.len(),
+        match &self.columns {
+            Columns::Span(span) => span.len(),
+            Columns::Listed(columns) => columns.len(),
         }
     }
 
@@ -106,25 +113,24 @@ impl Row {
     pub fn weights(&self, slots: &[f64]) -> Vec<f64> {
         match &self.weights {
             RowWeights::Slots(weights) => weights.iter().map(|&slot| slots[slot]).collect(),
-            RowWeights::Data(..) => Vec::new(),
+            _ => Vec::new(),
         }
     }
 
+    /// Of a row that is not of decimals.
     #[inline(always)]
     fn all_weights<'a>(&'a self, of_constants: &'a [f64]) -> &'a [f64] {
         match &self.weights {
-            RowWeights::Slots(_) => of_constants,
-            RowWeights::Data(own, _) => own,
+            RowWeights::Doubles(own) => own,
+            _ => of_constants,
         }
     }
 
     #[inline(always)]
     fn decimals(&self) -> Option<&Decimals> {
         match &self.weights {
-            RowWeights::Slots(_) => None,
-            RowWeights::Data(weights, decimals) => {
-                decimals.get_or_init(|| Decimals::new(weights)).as_ref()
-            }
+            RowWeights::Decimals(decimals) => Some(decimals),
+            _ => None,
         }
     }
 }
@@ -247,7 +253,7 @@ fn rows_of_any_shape_give_their_sums_in_either_direction() {
     // A band of decimals, one of unlike spans, one of doubles, one of both, and the start of a fifth.
     let mut shapes: Vec<Vec<usize>> = vec![(3..64).collect(); 4 * BAND + 3];
     shapes[BAND + 1] = (4..65).collect();
-    shapes[BAND + 2] = (0..70).step_by(3).collect();
+    shapes[BAND + 2] = (0..70).step_by(2).collect();
     let (mut rows, mut expected) = (Vec::new(), Vec::new());
     for (row, columns) in shapes.iter().enumerate() {
         let are_long = (2 * BAND..3 * BAND + 2).contains(&row);
@@ -255,7 +261,7 @@ fn rows_of_any_shape_give_their_sums_in_either_direction() {
         let weight = |column: &usize| (1 + row + column * column) as f64 + fraction;
         let entries: Vec<_> = columns.iter().map(|&column| inputs[column]).collect();
         rows.push(Expr::weighted(
-            columns.iter().map(weight).collect(),
+            NumberRow::new(&Vec::from_iter(columns.iter().map(weight))),
             Expr::call(Function::Vector, entries),
         ));
         expected.push(

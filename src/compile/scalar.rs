@@ -179,6 +179,7 @@ pub fn apply<T: Scalar>(op: &Op, given: &[T], at: impl Fn(&Slot) -> T) -> T {
                 at(&pair[0]).multiply_add(at(&pair[1]), sum)
             }),
         Op::Weighted(weights, slots) => weights
+            .doubles()
             .iter()
             .zip(&**slots)
             .fold(T::whole(0), |sum, (&weight, slot)| {

@@ -336,6 +336,7 @@ impl Expansion {
                     .collect();
             }
             Op::Weighted(weights, operands) => {
+                let weights = weights.doubles();
                 let slopes = weights
                     .iter()
                     .map(|&weight| tape.push(Op::Literal(Expr::float(weight))));

@@ -1,8 +1,8 @@
-//! The cells of a file, before any is understood. Most are plain numbers, and those take eight bytes each.
-
-use std::sync::Arc;
+//! The cells of a file, before any is understood. Most are plain numbers, and those take four or eight bytes each.
 
 use rustc_hash::FxHashMap;
+
+use super::row::NumberRow;
 
 /// Enough for 5,000 species that all interact, with their names.
 pub const MAX_CELLS: usize = 26_000_000;
@@ -12,7 +12,7 @@ pub struct RawCells {
     /// Those that are not empty.
     pub rows: Vec<RawRow>,
     /// Of each row, with NaN where a cell is empty or is in `texts`. A model shares them, and makes no copy.
-    pub numbers: Vec<Arc<[f64]>>,
+    pub numbers: Vec<NumberRow>,
     /// The same of the row that is being read.
     pub open_row: Vec<f64>,
     pub texts: FxHashMap<usize, Box<str>>,
@@ -37,7 +37,6 @@ pub struct RawRow {
     /// The place of its first cell.
     pub start: usize,
     pub length: usize,
-    pub has_only_numbers: bool,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -101,9 +100,8 @@ impl RawCells {
                 index: self.rows.len(),
                 start: self.count() - length,
                 length,
-                has_only_numbers: self.open_row.iter().filter(|cell| cell.is_nan()).count() == 0,
             });
-            self.numbers.push(self.open_row[..].into());
+            self.numbers.push(NumberRow::new(&self.open_row));
             self.open_row.clear();
         }
     }
@@ -133,7 +131,7 @@ impl RawCells {
     pub fn get(&self, row: RawRow, column: usize) -> Content<'_> {
         self.numbers[row.index]
             .get(column)
-            .map_or(Content::Empty, |&number| {
+            .map_or(Content::Empty, |number| {
                 self.content(row.start + column, number)
             })
     }

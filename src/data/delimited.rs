@@ -1,51 +1,56 @@
 //! Text whose cells are parted by commas, semicolons, tabs, bars or spaces.
 
-use std::io::{self, BufRead, Read};
+use std::io::{self, Read};
 use std::ops::Range;
 use std::sync::Arc;
 
 use super::cells::{MAX_CELLS, RawCells};
 use super::plain::leading_number;
-use crate::threads::{Order, share_blocks};
+use crate::threads::{Order, share_blocks, share_blocks_after};
 use crate::vectors::with_wide_vectors;
 
 /// The lines that decide the delimiter: the last ones, since titles come first.
 const LINES_SAMPLED: usize = 20;
 /// A longer text is read in parts of this size, on several cores.
 const PART_BYTES: usize = 1 << 15;
-/// So much of a file is held at a time, while it has only plain numbers.
+/// While a file has only plain numbers, so much of it is converted as the next is fetched.
 const BATCH_BYTES: usize = 16 * PART_BYTES;
 
 /// Reads a long file for as long as it holds only plain numbers, as a large matrix does, without keeping its text.
 /// Gives their cells, and the rest of the file.
 pub fn read_plain_start(mut file: impl Read) -> io::Result<(RawCells, Vec<u8>)> {
-    let (mut cells, mut bytes) = (RawCells::default(), Vec::with_capacity(BATCH_BYTES));
-    while cells.count() <= MAX_CELLS {
+    let mut fill = |bytes: &mut Vec<u8>| {
         let room = BATCH_BYTES - bytes.len();
-        let is_full = file.by_ref().take(room as u64).read_to_end(&mut bytes)? == room;
-        let last_line_end = bytes.iter().rposition(|&byte| byte == b'\n');
-        let lines = last_line_end.filter(|_| is_full).map(|end| &bytes[..=end]);
-        let Some(lines) = lines else {
-            break;
-        };
-        let found = || str::from_utf8(lines).ok().map(delimiter);
-        let Some(delimiter) = cells.delimiter.or_else(found) else {
-            break;
-        };
-        let (length, parts, batch) = (lines.len(), parts(lines), Arc::new(bytes));
-        let shared = batch.clone();
-        let each = share_blocks(parts.len(), Order::Forwards, move |part| {
+        bytes.reserve(room);
+        file.by_ref().take(room as u64).read_to_end(bytes)
+    };
+    let (mut cells, mut bytes, mut next) = (RawCells::default(), Vec::new(), Vec::new());
+    fill(&mut bytes)?;
+    while bytes.len() == BATCH_BYTES
+        && cells.count() <= MAX_CELLS
+        && let Some(last_line_end) = memchr::memrchr(b'\n', &bytes)
+        && let lines = &bytes[..=last_line_end]
+        && let Some(delimiter) =
+            (cells.delimiter).or_else(|| str::from_utf8(lines).ok().map(delimiter))
+    {
+        let (length, parts) = (lines.len(), parts(lines));
+        bytes[length..].clone_into(&mut next);
+        let (batch, mut filled) = (Arc::new(bytes), Ok(0));
+        let (shared, read_ahead) = (batch.clone(), || filled = fill(&mut next));
+        let each = share_blocks_after(read_ahead, parts.len(), Order::Forwards, move |part| {
             read_numbers(&shared[parts[part].clone()], delimiter)
         });
+        filled?;
         bytes = Arc::unwrap_or_clone(batch);
         let Some(each) = each.into_iter().collect::<Option<Vec<_>>>() else {
+            bytes.splice(length.., next);
             break;
         };
         cells.delimiter = Some(delimiter);
         for part in each {
             cells.append(part, cells.lines());
         }
-        bytes.drain(..length);
+        std::mem::swap(&mut bytes, &mut next);
     }
     file.read_to_end(&mut bytes)?;
     Ok((cells, bytes))
@@ -87,11 +92,11 @@ pub fn too_many() -> String {
 /// Each but the last ends with a line.
 fn parts(text: &[u8]) -> Vec<Range<usize>> {
     let (mut parts, mut start) = (Vec::new(), 0);
-    while let Some(mut beyond) = text.get(start + PART_BYTES..) {
-        let end = start + PART_BYTES + beyond.skip_until(b'\n').unwrap_or_default();
-        if end == text.len() {
-            break;
-        }
+    while let Some(beyond) = text.get(start + PART_BYTES..)
+        && let Some(line_end) = memchr::memchr(b'\n', beyond)
+        && let end = start + PART_BYTES + line_end + 1
+        && end < text.len()
+    {
         parts.push(start..end);
         start = end;
     }

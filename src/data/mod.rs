@@ -5,10 +5,12 @@ mod block;
 mod cells;
 mod columns;
 mod dates;
+mod decimals;
 mod delimited;
 mod numbers;
 mod plain;
 mod records;
+mod row;
 mod sheet;
 #[cfg(test)]
 mod tests;
@@ -18,7 +20,9 @@ use std::io::Read;
 
 pub use block::Block;
 pub use columns::{Column, Pairs};
+pub use decimals::Decimals;
 pub use records::ColumnPlace;
+pub use row::NumberRow;
 pub use sheet::Sheet;
 
 use crate::syntax::{Diagnostic, decode, unreadable};

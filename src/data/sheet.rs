@@ -1,12 +1,12 @@
 //! A file's cells, parted into headings and a body, with its way of writing numbers worked out.
 
 use std::fmt;
-use std::sync::Arc;
 
 use super::block::Block;
 use super::cells::{Content, RawCells, RawRow};
 use super::dates::date;
 use super::numbers::{Spelling, spelling};
+use super::row::NumberRow;
 use crate::syntax::Diagnostic;
 
 /// A longer cell is quoted only in part.
@@ -203,7 +203,10 @@ impl Sheet {
         let rows = body.iter().map(|&row| self.numbers_from(row, first));
         let rows = rows.collect::<Result<Vec<_>, _>>()?;
         Ok(Block::new(match sizes {
-            [_] => vec![rows.concat().into()],
+            [_] => {
+                let parts: Vec<_> = rows.iter().map(NumberRow::doubles).collect();
+                vec![NumberRow::new(&parts.concat())]
+            }
             _ => rows,
         }))
     }
@@ -218,22 +221,25 @@ impl Sheet {
     }
 
     /// Those of a row, from the column `first` on.
-    fn numbers_from(&self, row: RawRow, first: usize) -> Result<Arc<[f64]>, Diagnostic> {
+    fn numbers_from(&self, row: RawRow, first: usize) -> Result<NumberRow, Diagnostic> {
         let all = &self.cells.numbers[row.index];
-        let is_plain = row.length == self.width
-            && self.decimal_mark == Some('.')
-            && (row.has_only_numbers || !all[first..].iter().any(|cell| cell.is_nan()));
+        if row.length == self.width && self.decimal_mark == Some('.') {
+            let own = match first {
+                0 => all.clone(),
+                _ => NumberRow::new(&all.doubles()[first..]),
+            };
+            if !own.has_gaps() {
+                return Ok(own);
+            }
+        }
         let number = |column| {
             self.number(row, column)?.ok_or_else(|| {
                 self.fault(row, column, "gives no value")
                     .help("write 0 where there is no effect")
             })
         };
-        match first {
-            0 if is_plain => Ok(all.clone()),
-            _ if is_plain => Ok(all[first..].into()),
-            _ => (first..self.width).map(number).collect(),
-        }
+        let numbers: Result<Vec<_>, _> = (first..self.width).map(number).collect();
+        numbers.map(|numbers| NumberRow::new(&numbers))
     }
 
     fn counts_columns(&self, row: RawRow) -> bool {

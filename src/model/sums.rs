@@ -6,10 +6,10 @@ use std::sync::Arc;
 
 use super::loops::{MAX_FORMULA_TURNS, MAX_NUMBER_TURNS};
 use super::scope::{Scope, length};
+use crate::data::NumberRow;
 use crate::symbolic::{Expr, Function};
 use crate::syntax::Source;
 use crate::syntax::ast::{self, ExprKind, Loop, Operator};
-use crate::vectors::with_wide_vectors;
 
 /// A sum with more terms than this stays a row of weights.
 pub const LONG: usize = 48;
@@ -65,7 +65,7 @@ impl Scope<'_> {
             self.require_room(
                 source,
                 own.from.span.to(own.to.span),
-                weights.len(),
+                weights.length(),
                 MAX_NUMBER_TURNS,
             )?;
             return self.weighted_sum(source, (own, range), body, &factors, weights);
@@ -141,7 +141,7 @@ impl Scope<'_> {
         source: &Arc<Source>,
         factors: &Factors,
         range: &RangeInclusive<i64>,
-    ) -> Option<Arc<[f64]>> {
+    ) -> Option<NumberRow> {
         let index = |(axis, tree)| {
             if axis == factors.axis {
                 Some(*range.start())
@@ -169,12 +169,12 @@ impl Scope<'_> {
         (own, range): (&Loop, RangeInclusive<i64>),
         body: &ast::Expr,
         factors: &Factors,
-        mut weights: Arc<[f64]>,
+        mut weights: NumberRow,
     ) -> Option<Expr> {
         let first = *range.start();
         let mut others = Vec::new();
-        if count(&weights, f64::is_nan) > 0 {
-            let each = Arc::make_mut(&mut weights).iter_mut().zip(first..);
+        if weights.has_gaps() {
+            let each = weights.edit().iter_mut().zip(first..);
             for (weight, index) in each.filter(|(weight, _)| weight.is_nan()) {
                 others
                     .push(self.with_index(source, own, index, |scope| scope.lower(source, body))?);
@@ -190,9 +190,9 @@ impl Scope<'_> {
                 .any(|(_, tree)| mentions(source, tree, is_outer_index));
         let key = (std::ptr::from_ref(body).addr(), range);
         let mut vector = self.vectors.remove(&key).unwrap_or_default();
-        vector.entries.resize(weights.len(), None);
-        let links = count(&weights, |weight| weight != 0.0);
-        let is_dense = can_share && links > LONG && 2 * links > weights.len();
+        vector.entries.resize(weights.length(), None);
+        let links = weights.count_nonzero();
+        let is_dense = can_share && links > LONG && 2 * links > weights.length();
         let sum = match vector.whole.filter(|_| is_dense) {
             Some(whole) => Expr::weighted(weights, whole),
             None => {
@@ -202,8 +202,9 @@ impl Scope<'_> {
                     MAX_FORMULA_TURNS
                 };
                 self.require_room(source, own.from.span.to(own.to.span), links, turns)?;
-                let mut entries = Vec::new();
-                for (place, _) in weights
+                let (mut entries, mut kept) = (Vec::new(), Vec::new());
+                for (place, &weight) in weights
+                    .doubles()
                     .iter()
                     .enumerate()
                     .filter(|(_, weight)| is_dense || **weight != 0.0)
@@ -215,13 +216,10 @@ impl Scope<'_> {
                     };
                     entries.push(vector.entries[place].or_else(lower)?);
                     vector.entries[place] = entries.last().copied();
+                    kept.push(weight);
                 }
                 if !is_dense {
-                    weights = weights
-                        .iter()
-                        .copied()
-                        .filter(|weight| *weight != 0.0)
-                        .collect();
+                    weights = NumberRow::Doubles(kept.into());
                 }
                 if links > LONG {
                     let whole = Expr::call(Function::Vector, entries);
@@ -247,14 +245,6 @@ impl Scope<'_> {
             .map(|&(power, tree)| Some(self.lower(source, tree)?.powi(power)));
         Some(Expr::product(lowered.collect::<Option<Vec<_>>>()?))
     }
-}
-
-/// With no early exit, it is done in vectors.
-fn count(weights: &[f64], is_counted: impl Fn(f64) -> bool) -> usize {
-    with_wide_vectors(
-        #[inline(always)]
-        || weights.iter().filter(|weight| is_counted(**weight)).count(),
-    )
 }
 
 /// Adds the factors of `tree`, each with its power, and says whether signs make their product negative.

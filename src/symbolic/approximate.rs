@@ -28,6 +28,7 @@ impl Expr {
                 Node::Product(_) => operands.iter().product(),
                 Node::Power(_) => operands[0].powf(operands[1]),
                 _ if let Some((weights, entries)) = part.as_weighted() => weights
+                    .doubles()
                     .iter()
                     .zip(entries)
                     .map(|(weight, entry)| weight * values[entry])

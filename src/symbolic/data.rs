@@ -1,22 +1,23 @@
 //! Formulas that hold numbers in bulk: a table as a function, and a long weighted sum.
 
-use std::sync::{Arc, LazyLock, Mutex};
+use std::sync::{LazyLock, Mutex};
 
 use super::lookup::{Joining, Lookup};
 use super::pooled::{Pool, Pooled};
 use super::{Expr, Function, lasting_name};
+use crate::data::NumberRow;
 
 impl Expr {
     /// The sum of the entries of `vector`, each times its weight. Many sums can share one vector.
-    pub fn weighted(weights: Arc<[f64]>, vector: Expr) -> Expr {
-        static POOL: Pool<Arc<[f64]>> = LazyLock::new(Mutex::default);
-        vector.apply(Function::Weighted(Pooled::new(&POOL, weights, |weights| {
-            weights
-        })))
+    pub fn weighted(weights: NumberRow, vector: Expr) -> Expr {
+        static POOL: Pool<NumberRow> = LazyLock::new(Mutex::default);
+        let weights = Pooled::new(&POOL, weights, NumberRow::bytes);
+        vector.apply(Function::Weighted(weights))
     }
 
     /// The same as an ordinary sum.
-    pub fn written_out(weights: &[f64], entries: &[Expr]) -> Expr {
+    pub fn written_out(weights: &NumberRow, entries: &[Expr]) -> Expr {
+        let weights = weights.doubles();
         let terms = weights
             .iter()
             .zip(entries)
@@ -28,7 +29,8 @@ impl Expr {
 impl Lookup {
     pub fn function(self) -> Function {
         static POOL: Pool<Lookup> = LazyLock::new(Mutex::default);
-        Function::Table(Pooled::new(&POOL, self, |table| &table.values))
+        let table = Pooled::new(&POOL, self, |table| bytemuck::cast_slice(&table.values));
+        Function::Table(table)
     }
 
     pub(super) fn derivative(&self, argument: Expr) -> Expr {

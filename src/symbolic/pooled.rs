@@ -3,9 +3,11 @@
 use std::fmt;
 use std::hash::{Hash, Hasher};
 use std::ops::Deref;
-use std::sync::{Arc, LazyLock, Mutex, PoisonError};
+use std::sync::{LazyLock, Mutex, PoisonError};
 
 use rustc_hash::{FxHashMap, FxHasher};
+
+use crate::data::NumberRow;
 
 /// Like expressions, equal data are the same pointer, and live as long as the process.
 pub struct Pooled<T: 'static>(&'static (T, u64));
@@ -13,9 +15,9 @@ pub struct Pooled<T: 'static>(&'static (T, u64));
 pub(super) type Pool<T> = LazyLock<Mutex<FxHashMap<u64, Vec<&'static (T, u64)>>>>;
 
 impl<T: PartialEq> Pooled<T> {
-    pub(super) fn new(pool: &Pool<T>, data: T, numbers: fn(&T) -> &[f64]) -> Self {
+    pub(super) fn new(pool: &Pool<T>, data: T, bytes: fn(&T) -> &[u8]) -> Self {
         let mut hasher = FxHasher::default();
-        hasher.write(bytemuck::cast_slice(numbers(&data)));
+        hasher.write(bytes(&data));
         let hash = hasher.finish();
         let mut pool = pool.lock().unwrap_or_else(PoisonError::into_inner);
         let alike = pool.entry(hash).or_default();
@@ -32,7 +34,7 @@ impl<T: PartialEq> Pooled<T> {
     }
 }
 
-pub type WeightRow = Pooled<Arc<[f64]>>;
+pub type WeightRow = Pooled<NumberRow>;
 
 impl<T> Deref for Pooled<T> {
     type Target = T;

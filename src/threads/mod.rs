@@ -11,7 +11,7 @@ use rayon::prelude::*;
 use crate::cancel::CancelToken;
 use crate::work;
 
-pub use sharing::{Order, share_blocks};
+pub use sharing::{Order, share_blocks, share_blocks_after};
 
 /// Formulas are walked by recursion, which at the limit on nesting needs more stack than some systems give a thread.
 const STACK: usize = 64 << 20;

@@ -51,14 +51,26 @@ pub fn share_blocks<B: Send + 'static>(
     order: Order,
     work: impl Fn(usize) -> B + Send + Sync + 'static,
 ) -> Vec<B> {
+    share_blocks_after(|| (), count, order, work)
+}
+
+/// The same, but the caller does its `errand` first, while the helpers begin.
+pub fn share_blocks_after<B: Send + 'static>(
+    errand: impl FnOnce(),
+    count: usize,
+    order: Order,
+    work: impl Fn(usize) -> B + Send + Sync + 'static,
+) -> Vec<B> {
     static HELPERS: LazyLock<Vec<Helper>> =
         LazyLock::new(|| (1..cores().min(MOST_PARTS)).map_while(hire).collect());
     let may_share = count > 1 && !IS_MAPPING.get() && !WAS_FORKED.load(Ordering::Relaxed);
-    share_with(if may_share { &HELPERS } else { &[] }, count, order, work)
+    let helpers = if may_share { &HELPERS[..] } else { &[] };
+    share_with(helpers, errand, count, order, work)
 }
 
 fn share_with<B: Send + 'static>(
     helpers: &[Helper],
+    errand: impl FnOnce(),
     count: usize,
     order: Order,
     work: impl Fn(usize) -> B + Send + Sync + 'static,
@@ -73,6 +85,7 @@ fn share_with<B: Send + 'static>(
         // The part of a helper that has ended falls to the others.
         let _ = helper.send(Arc::downgrade(&job) as _);
     }
+    errand();
     let began = Instant::now();
     let done = job.take_part(0);
     let deadline = Instant::now() + BLOCKS_OF_PATIENCE * began.elapsed() / done.max(1);
@@ -181,7 +194,7 @@ fn results_are_in_order_with_any_helpers() {
     for hired in 0..=helpers.len() {
         for count in [0, 1, 2, 103] {
             for order in [Order::Forwards, Order::Backwards] {
-                let results = share_with(&helpers[..hired], count, order, |block| block + 1);
+                let results = share_with(&helpers[..hired], || (), count, order, |block| block + 1);
                 assert!(results.into_iter().eq(1..=count));
             }
         }
@@ -205,6 +218,9 @@ fn a_helper_that_stops_inside_a_block_holds_up_nothing() {
         block
     };
     let helpers = [hire(1).unwrap()];
-    assert_eq!(share_with(&helpers, 4, Order::Forwards, work), [0, 1, 2, 3]);
+    assert_eq!(
+        share_with(&helpers, || (), 4, Order::Forwards, work),
+        [0, 1, 2, 3]
+    );
     has_ended.wait();
 }
