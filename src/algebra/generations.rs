@@ -102,6 +102,10 @@ impl NextGeneration {
                 .collect();
             let matrix = gains.times(&stays).among(&kinds);
             let sources = (0..size).filter(|&column| largest(&gains.column(column)) > 0.0);
+            // `-S*(1 - p)^I` is a gain only together with the `S` that it cancels.
+            for (_, term) in &mut new_terms {
+                *term = *term - without(model, *term, invader).unwrap_or(Expr::zero());
+            }
             Some(Self {
                 invader: invader.to_vec(),
                 sources: sources.map(|column| invader[column]).collect(),

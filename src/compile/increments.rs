@@ -36,8 +36,22 @@ impl Increment {
     }
 }
 
-/// `h - h*(1 - exp(-p))` loses its digits where `p` is large instead. This multiplies such a bracket out.
-pub fn without_complement(terms: &[Expr]) -> Option<Expr> {
+/// `h - h*(1 - exp(-p))` loses its digits where `p` is large instead. This multiplies such brackets out, the
+/// innermost first, since `h` may itself be what another attack has left.
+pub fn without_complements(terms: &[Expr]) -> Option<Expr> {
+    without_complement(terms)?;
+    let shortest = |part: Expr| {
+        let is_small = |sum: &&Expr| sum.size() <= MAX_SIZE;
+        let shorter = |sum: &Expr| without_complement(&Some(sum).filter(is_small)?.terms());
+        std::iter::successors(Some(part), shorter)
+            .last()
+            .unwrap_or(part)
+    };
+    let sum = Expr::sum(terms.iter().copied());
+    Some(symbolic::rewrite(&[sum], |_| true, shortest)[0]).filter(|shorter| *shorter != sum)
+}
+
+fn without_complement(terms: &[Expr]) -> Option<Expr> {
     terms.iter().enumerate().find_map(|(place, &term)| {
         let is_bracket = |factor: &Expr| matches!(factor.node(), Node::Sum(_)) && *factor != term;
         let mut brackets = term.factors().into_iter().filter(is_bracket);
@@ -45,7 +59,8 @@ pub fn without_complement(terms: &[Expr]) -> Option<Expr> {
             let parts = bracket.terms();
             let number = parts.iter().find(|part| part.as_number().is_some())?;
             let weight = term / bracket;
-            terms.contains(&-(weight * *number)).then(|| {
+            let cancelled = (-(weight * *number)).terms();
+            cancelled.iter().all(|own| terms.contains(own)).then(|| {
                 let others = terms[..place].iter().chain(&terms[place + 1..]).copied();
                 Expr::sum(others.chain(parts.iter().map(|&part| weight * part)))
             })

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
-use super::increments::{Increment, uncancelled, without_complement};
+use super::increments::{Increment, uncancelled, without_complements};
 use super::tape::{Builder, Op, Slot, Tape};
 use crate::symbolic::{Expr, Function, Node, SymbolKind, Traits};
 
@@ -107,7 +107,7 @@ impl Lowering {
         let may_rewrite = self.preserved == Preserved::Digits && self.rewritings < MAX_REWRITINGS;
         if may_rewrite
             && terms.len() <= LONG_SUM
-            && let Some(shorter) = without_complement(terms)
+            && let Some(shorter) = without_complements(terms)
         {
             return self.lower(shorter);
         }

@@ -52,15 +52,19 @@ pub fn from_logarithm(logarithm: f64) -> String {
     }
 }
 
-/// A formula with its long numbers cut short.
+/// A formula with its long numbers cut short. One beside 1 keeps the digits of its distance from 1, on which its logarithm
+/// and its powers rest.
 pub fn rounded(formula: Expr) -> Expr {
+    const BESIDE_ONE: std::ops::Range<f64> = 0.99..1.01;
     symbolic::rewrite(
         &[formula],
         |_| true,
         |part| {
-            part.as_number()
-                .and_then(|_| Expr::decimal(&number(part.approximate())))
-                .unwrap_or(part)
+            let short = part.as_number().and_then(|_| {
+                let origin = Expr::truth(BESIDE_ONE.contains(&part.approximate()));
+                Some(origin + Expr::decimal(&number((part - origin).approximate()))?)
+            });
+            short.unwrap_or(part)
         },
     )[0]
 }

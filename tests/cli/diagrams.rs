@@ -649,3 +649,14 @@ fn a_long_orbit_does_not_name_the_stretch_of_its_half() {
         "{stretch}"
     );
 }
+
+/// At `r = 1` every point up to a half is fixed.
+#[test]
+fn a_line_of_fixed_points_is_no_pitchfork() {
+    let tent = "species x = 0.3; param r = 1; next x = r*min(x, 1 - x)";
+    let report = ppm("bifurcate --vary r=0.5..2", tent).succeeds().out;
+    assert!(
+        report.contains("transcritical") && !report.contains("pitchfork"),
+        "{report}"
+    );
+}

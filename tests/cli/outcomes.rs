@@ -452,3 +452,36 @@ fn a_cycle_through_troughs_too_deep_for_doubles_is_reported() {
         x' = x*(K - x)/(K + 0.5*x) - eaten; y' = 0.6*eaten - 0.4*y";
     assert_eq!(json("check", model)["fate"]["kind"], "cycle");
 }
+
+/// In exact numbers the tent's orbit is 0.3, 0.6, 0.8, 0.4, 0.8, and so on. Above 4, the parabola sends a whole stretch below 0.
+#[test]
+fn only_a_whole_stretch_that_is_sent_to_0_wipes_a_species_out() {
+    let tent = "species x = 0.3; next x = 2*min(x, 1 - x)";
+    assert_eq!(json("check", tent)["fate"]["kind"], "undecided");
+    let fate = &json("check", "species x = 0.3; next x = 4.01*x*(1 - x)")["fate"];
+    assert!(
+        fate["kind"] == "equilibrium" && fate["invadable"] == true,
+        "{fate}"
+    );
+}
+
+/// Ricker's map has no cycle until its rate passes 2.
+#[test]
+fn a_fixed_point_about_to_double_is_no_cycle_even_if_it_can_be_invaded() {
+    let model = "species H = 25, P = 10
+        next H = H*exp(2*(1 - H/100) - 0.2*P); next P = H*(1 - exp(-0.2*P))";
+    let report = ppm("cycles", model).succeeds().out;
+    assert!(!report.contains("100 to 100"), "{report}");
+}
+
+/// With clumped attacks, the spiral leads inwards below `k = 1` and outwards above it (May 1978).
+#[test]
+fn a_slow_spiral_is_not_chaos() {
+    let model = "species H = 25, P = 10; param k = 1; term f = (1 + 0.068*P/k)^(-k)
+        next H = 2*H*f; next P = H*(1 - f)";
+    let regimes = ppm("sweep --vary k=0.99..1.01:2 --report regime", model).succeeds();
+    assert_eq!(
+        regimes.out,
+        "k,regime\n0.99,equilibrium(H P)\n1.01,unbounded\n"
+    );
+}

@@ -110,3 +110,41 @@ fn a_guard_on_presence_leaves_r0_as_it_is() {
         S' = 1 - cases - S/1000; I' = cases - 0.1*I";
     assert_near(number(&json("r0", model)["r0"]), 5.0, 1e-12);
 }
+
+#[test]
+fn a_host_outlasts_two_heavy_attacks_in_turn() {
+    let model = "species H = 800, P = 120, Q = 400; term u = H*(1 - exp(-0.068*P))
+        term v = (H - u)*(1 - exp(-0.1*Q)); next H = 2*(H - u - v); next P = u; next Q = v";
+    let left = 1600.0 * (-48.16f64).exp();
+    assert_near(ppm("simulate --at 1", model).rows()[0][1], left, 1e-12);
+}
+
+/// Each invader can grow from where its gain at the host's rest meets its loss, and stays bounded with its host.
+#[test]
+fn a_seed_is_not_taken_for_the_scale_of_its_species() {
+    let epidemic = "species S = 1000, I = 1e-12; param b = 0.3
+        S' = 10 - b*S*I/1000 - 0.01*S; I' = b*S*I/1000 - 0.11*I";
+    let parasitoid = "species H = 25, P = 1e-30; param b = 0.02
+        next H = 2*H*exp(-b*P)/(1 + H/100); next P = H*(1 - exp(-b*P))";
+    for (model, range, threshold) in [
+        (epidemic, "0.01..0.5", 0.11),
+        (epidemic, "0.01..0.115", 0.11),
+        (parasitoid, "0.001..0.03", 0.01),
+    ] {
+        let diagram = json(&format!("bifurcate --vary b={range}"), model);
+        let intervals = list(&diagram["intervals"]);
+        assert_eq!(intervals.len(), 2, "{intervals:?}");
+        assert_near(number(&intervals[1]["from"]), threshold, 1e-7);
+        assert_eq!(intervals[1]["description"], "stable coexistence");
+    }
+}
+
+#[test]
+fn a_tiny_chance_of_contact_is_not_rounded_out_of_a_formula() {
+    let model = "species S = 1e5, I = 1; param p = 2.4e-5
+        next S = S*(1 - p)^I; next I = 0.5*I + S - S*(1 - p)^I";
+    let report = ppm("classify", model).succeeds().out;
+    assert!(report.contains("S*ln(0.999976)"), "{report}");
+    let report = ppm("r0", model).succeeds().out;
+    assert!(report.contains("-S*(1 - p)^I + S in I"), "{report}");
+}

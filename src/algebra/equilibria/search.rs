@@ -23,6 +23,8 @@ const NEWTON_WORK: usize = 200_000_000;
 /// The spans of the starts' logarithms, in turn: mostly near the model's own scale, and now and then 15 orders of
 /// magnitude away.
 const START_WIDTHS: [f64; 4] = [6.0, 14.0, 14.0, 70.0];
+/// Most starts do not reach so far from this share of a size.
+const TRACE: f64 = 1e-7;
 /// On a continuum every start finds a new point, so a face keeps only this many.
 const MAX_FOUND: usize = 200;
 /// In a larger community, the species are not each tried alone.
@@ -77,6 +79,14 @@ pub fn scales(start: &[f64]) -> Vec<f64> {
         .collect()
 }
 
+/// The same, but for a state that is a mere trace beside the others, or beside 1. That may be its own scale, in other
+/// units; or it may be a seed, whose scale is that of the others.
+pub fn grown(scales: &[f64]) -> Vec<f64> {
+    let common = largest(scales).max(1.0);
+    let grow = |&size: &f64| if size < TRACE * common { common } else { size };
+    scales.iter().map(grow).collect()
+}
+
 /// The equilibria found on a face, from the given stretch of a fixed sequence of starts.
 pub fn on_face(
     evaluator: &mut Evaluator,
@@ -86,11 +96,15 @@ pub fn on_face(
 ) -> Vec<Vec<f64>> {
     let dynamics = evaluator.dynamics;
     let mut found: Vec<Vec<f64>> = Vec::new();
-    for index in starts.take(if present.contains(&true) {
+    let starts = starts.take(if present.contains(&true) {
         usize::MAX
     } else {
         1
-    }) {
+    });
+    let grown = grown(scales);
+    let has_trace = (0..present.len()).any(|state| present[state] && grown[state] != scales[state]);
+    let centres = [scales].into_iter().chain(has_trace.then_some(&grown[..]));
+    for (scales, index) in centres.flat_map(|own| starts.clone().map(move |index| (own, index))) {
         let width = START_WIDTHS[index % START_WIDTHS.len()];
         let coordinate =
             |(state, share): (usize, f64)| match (dynamics.is_species(state), present[state]) {

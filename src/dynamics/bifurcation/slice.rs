@@ -74,11 +74,15 @@ pub fn small_sizes(explorer: &Explorer, axes: &[Parameter]) -> Vec<f64> {
     let typical = search::scales(&explorer.model().start());
     let mut probe = Slice::new(explorer, axes, &typical, None);
     let mut sizes = vec![Vec::new(); typical.len()];
-    for index in 0..PROBES {
-        for state in probe.search(
-            &vec![FIRST_PROBE + PROBE_SPACING * index as f64; axes.len()],
-            0..STARTS_PER_PROBE,
-        ) {
+    let grown = search::grown(&typical);
+    for index in 0..SEARCHED {
+        // A start that may be only a seed is the last resort.
+        let is_known = |state: usize| grown[state] == typical[state] || !sizes[state].is_empty();
+        if index >= PROBES && (0..sizes.len()).all(is_known) {
+            break;
+        }
+        let position = (FIRST_PROBE + PROBE_SPACING * index as f64).fract();
+        for state in probe.search(&vec![position; axes.len()], 0..STARTS_PER_PROBE) {
             sizes
                 .iter_mut()
                 .zip(state)
@@ -359,6 +363,11 @@ impl<'a> Slice<'a> {
                 ..Special::new(Bifurcation::Transcritical, seed)
             },
             _ if is_fading => return None,
+            // Along a line of equilibria the test is 0 throughout.
+            Test::Fold if search::is_on_continuum(&mut family.evaluator, &seed.state) => {
+                self.diagram.omit(Omission::Continuum);
+                return None;
+            }
             Test::Fold if turns => Special::new(Bifurcation::Fold, seed),
             Test::Fold => {
                 let is_symmetric =

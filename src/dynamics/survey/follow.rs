@@ -4,6 +4,7 @@ use super::escape::Surge;
 use super::loops::{self, Comebacks, Loop};
 use super::trap::Approach;
 use super::watch::RunHistory;
+use super::wipeout::has_lost_one;
 use super::{Attractor, Behaviour, Doubt, Effort, Survey};
 use crate::algebra::reduction::Rhythm;
 use crate::dynamics::course::{Course, Gate};
@@ -58,6 +59,8 @@ pub struct Pursuit<'a> {
     pub comebacks: Comebacks,
     surge: Surge,
     approaches: Vec<Approach>,
+    /// The last generation of a map before it left none of some species.
+    before_loss: Option<Vec<f64>>,
     /// The steps that it may take, and those spent on testing what it proposed.
     pub allowance: usize,
     pub spent_on_tests: usize,
@@ -124,6 +127,11 @@ impl<'a> Survey<'a> {
                 let mut end = self
                     .pursue(&mut pursuit)
                     .unwrap_or_else(|doubt| self.last_word(&mut pursuit, doubt));
+                if let Some(brink) = pursuit.before_loss.as_ref().filter(|_| end.is_open)
+                    && self.is_exact_hit(brink, pursuit.tolerance)
+                {
+                    end = Attractor::undecided([end.low, end.high], Doubt::ExactHit);
+                }
                 self.steps_left = self
                     .steps_left
                     .saturating_sub(pursuit.course.spent + pursuit.spent_on_tests);
@@ -159,6 +167,7 @@ impl<'a> Survey<'a> {
                 },
             ),
             approaches: Vec::new(),
+            before_loss: None,
             tolerance: self.tolerance(purpose),
             allowance: match purpose {
                 Purpose::Explore => (self.explorer.work() / divisor).min(self.steps_left),
@@ -182,6 +191,9 @@ impl<'a> Survey<'a> {
             && run.course.time() - run.course.origin < ENDLESS * first_step
         {
             run.course.step_on(run.watch.gate)?;
+            if self.model().is_map() && has_lost_one(&run.course) {
+                run.before_loss = Some(run.course.before.clone());
+            }
             first_step = first_step
                 .min(run.course.time() - run.course.origin)
                 .max(f64::MIN_POSITIVE);

@@ -24,6 +24,7 @@ mod turns;
 mod unstable;
 mod wander;
 mod watch;
+mod wipeout;
 
 use num_complex::Complex64;
 

@@ -48,6 +48,8 @@ pub enum Doubt {
     Unsettled,
     /// It waits by a state of rest that does not attract.
     Lingers,
+    /// A species that could come back landed on 0 from one exact point, as rounding can make it.
+    ExactHit,
     /// It was still climbing out of a trough.
     Stranded,
     /// A `stop` event ended it.

@@ -1,5 +1,7 @@
 //! Closes an orbit of a smooth flow or of a map with exact derivatives.
 
+use num_complex::Complex64;
+
 use super::Survey;
 use super::recurrence::LONGEST;
 use crate::algebra::stability::Stability;
@@ -15,6 +17,8 @@ pub type Path = Vec<(f64, Vec<f64>)>;
 const LONGEST_PATH: usize = 20_000;
 /// With a multiplier of 1, rounding alone can move an orbit this far, and so make a cycle of a fixed point.
 const DEGENERATE: f64 = 1e-3;
+/// With any other, it can move by this over that multiplier's distance from 1.
+const ROUNDING: f64 = 1e-12;
 /// Collocation is too dear for more.
 const MAX_STATES: usize = 30;
 const PATH_TOLERANCE: f64 = 1e-8;
@@ -45,7 +49,10 @@ impl Survey<'_> {
             );
             orbit.polish(&mut unknowns)?;
             let is_told = |cycle: &Cycle| {
-                cycle.stability != Stability::Undetermined || cycle.extent() > DEGENERATE
+                let is_firm = |value: &Complex64| (value - 1.0).norm() * cycle.extent() > ROUNDING;
+                cycle.extent() > DEGENERATE
+                    || cycle.stability != Stability::Undetermined
+                        && cycle.multipliers.iter().all(is_firm)
             };
             return orbit
                 .cycle(&unknowns)

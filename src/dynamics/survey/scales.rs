@@ -17,6 +17,8 @@ pub struct Scales {
     pub low: Vec<f64>,
     pub high: Vec<f64>,
     pub is_species: Vec<bool>,
+    /// What a species that starts as a trace may grow to, with no equilibrium to show it.
+    grown: Vec<f64>,
 }
 
 impl Scales {
@@ -50,6 +52,7 @@ impl Scales {
             low,
             high,
             is_species: model.states.iter().map(|state| state.is_species).collect(),
+            grown: search::grown(&typical).into_iter().map(f64::ln).collect(),
         }
     }
 
@@ -110,7 +113,7 @@ impl Scales {
     /// How far a state is above its greatest scale, as a logarithm.
     pub fn excess(&self, state: usize, value: f64) -> f64 {
         match self.is_species[state] {
-            true => value - self.high[state],
+            true => value - self.high[state].max(self.grown[state]),
             false => (value.abs() / self.low[state].abs().max(self.high[state].abs())).ln(),
         }
     }

@@ -153,6 +153,7 @@ impl Survey<'_> {
             low,
             high,
             is_species,
+            ..
         } = &self.scales_seen();
         let around = |state: usize, share: f64, [below, above]: [f64; 2]| {
             (low[state] - below + share * (high[state] - low[state] + (below + above))).exp()

@@ -11,7 +11,7 @@ use crate::algebra::reduction::Rhythm;
 use crate::dynamics::course::Course;
 use crate::dynamics::lyapunov::{self, Estimate, LogSize};
 use crate::dynamics::periodic::bounds;
-use crate::numeric::matrix::{dot, largest};
+use crate::numeric::matrix::{distance, dot, largest};
 use crate::solve::Snapshot;
 
 /// The gap between the two runs, in units of each state, and their tolerance.
@@ -45,6 +45,8 @@ const OVERLAP_SLACK: f64 = 1e-3;
 /// torus.
 const RETURN_PARTS: [[f64; 2]; 2] = [[0.5, 0.75], [0.875, 1.0]];
 const STEADY_PARTS: [[f64; 2]; 2] = [[0.3, 0.65], [0.65, 1.0]];
+/// The rounds are cut into so many parts. After the first, chaos would show a trend in them by a chance of 1 in 360.
+const TREND_PARTS: usize = 7;
 /// A negative exponent means a cycle, which is for the return map to find: the next verdict waits this many times as
 /// long.
 const WAIT_FOR_CYCLE: usize = 8;
@@ -151,7 +153,9 @@ impl<'a> Survey<'a> {
             )?,
             None => return None,
         };
-        if estimate.is_clearly_positive() && (is_ordered || !has_lasted) {
+        if estimate.is_clearly_positive() && self.has_trend(&run.watch, &dying) {
+            return None;
+        } else if estimate.is_clearly_positive() && (is_ordered || !has_lasted) {
             run.suspected_chaos = Some(estimate);
             return None;
         }
@@ -284,6 +288,18 @@ impl<'a> Survey<'a> {
             && (0..low.len()).all(overlaps)
             && (0..low.len()).any(|place| high[place] - low[place] > NO_SPREAD)
             && (0..dying.len()).all(|state| !dying[state] || falls(state))
+    }
+
+    /// Whether its swings keep widening, or keep narrowing. A slow spiral comes back over its ground too, and may part from
+    /// its neighbours.
+    fn has_trend(&self, watch: &RunHistory, dying: &[bool]) -> bool {
+        let width = |part: usize| {
+            let shares = [part, part + 1].map(|end| end as f64 / TREND_PARTS as f64);
+            let [low, high] = self.ground(watch, shares, dying);
+            distance(&low, &high)
+        };
+        let widths: Vec<_> = (1..TREND_PARTS).map(width).collect();
+        widths.is_sorted_by(f64::lt) || widths.is_sorted_by(f64::gt)
     }
 
     fn covers_same_ground(&self, watch: &RunHistory, dying: &[bool]) -> bool {
