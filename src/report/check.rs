@@ -2,7 +2,7 @@
 
 use super::algebra::{self, condition_line};
 use super::document::{Line, text};
-use super::words::{label, list, number, sentence};
+use super::words::{beside, label, list, sentence};
 use super::{
     Block, Document, Phrase, Report, epidemic, global, long_run, rest, sensitivity, verdict,
 };
@@ -174,7 +174,7 @@ fn opening(model: &Model, long_run: &LongRun, insights: &Insights) -> Vec<String
                     general(),
                     vec![format!(
                         "R0 = {}.",
-                        number(found.reproduction.generation.value)
+                        beside(found.reproduction.generation.value, 1.0)
                     )],
                 ]
                 .concat()
@@ -348,7 +348,7 @@ fn status(model: &Model, margin: &Margin, is_evident: bool) -> Line {
             } else {
                 "<"
             },
-            number(value)
+            beside(value, model.constants[constant].value)
         )
     };
     let flips = list(margin.flips.iter().take(MAX_FLIPS).map(flip), "or");

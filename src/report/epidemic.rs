@@ -2,7 +2,7 @@
 
 use super::algebra::Notation;
 use super::document::{Line, text};
-use super::words::{self, digits, label, list, number, percent};
+use super::words::{self, beside, digits, label, list, number, percent};
 use super::{Block, Document, Report, densities};
 use crate::algebra::infection::{Host, Infection};
 use crate::dynamics::check::LongRun;
@@ -19,6 +19,8 @@ use crate::syntax::Diagnostic;
 const COUNT_DIGITS: usize = 3;
 /// Totals that differ by less than this share are one.
 const SAME_TOTAL: f64 = 1e-6;
+/// A population that starts within this share of its size at rest is spoken of as having that size.
+const LEAST_DRIFT: f64 = 0.05;
 /// An R0 this near to 1 may be 1.
 const AT_THRESHOLD: f64 = 1e-9;
 const MAX_TERMS: usize = 6;
@@ -46,7 +48,7 @@ pub fn r0(model: &Model, found: &Reproduction, notation: Notation) -> Report<res
     };
     let mut document = Document(vec![Block::Verdict(format!(
         "R0 = {}: {outlook}.",
-        number(generation.value)
+        beside(generation.value, 1.0)
     ))]);
     match found.formula {
         None => document.item(text!["No closed form was found."]),
@@ -59,7 +61,9 @@ pub fn r0(model: &Model, found: &Reproduction, notation: Notation) -> Report<res
     let typeset = || {
         format!(
             "R_0 = {}",
-            found.formula.map_or(number(generation.value), Expr::latex)
+            found
+                .formula
+                .map_or(beside(generation.value, 1.0), Expr::latex)
         )
     };
     let result = results::R0 {
@@ -228,9 +232,18 @@ pub fn verdict(
     };
     let r0 = format!(
         "(R0 = {}{when})",
-        number(epidemic.reproduction.generation.value)
+        beside(epidemic.reproduction.generation.value, 1.0)
     );
     let size = |host: &Host| total(&epidemic.reproduction.state, &host.classes);
+    // An outbreak is no share of a population that is far from its eventual size.
+    let steady_size = |host: &Host| {
+        let drift = total(&model.start(), &host.classes) / size(host) - 1.0;
+        if drift.abs() < LEAST_DRIFT {
+            size(host)
+        } else {
+            0.0
+        }
+    };
     let lines = match (
         fate.kind,
         epidemic.outbreaks.as_deref(),
@@ -270,10 +283,13 @@ pub fn verdict(
                         "The infection"
                     },
                     number(time),
-                    amount(outbreak.peak, size(host))
+                    amount(outbreak.peak, steady_size(host))
                 ),
             },
-            format!("Its final size is {}.", final_size(outbreak, size(host))),
+            format!(
+                "Its final size is {}.",
+                final_size(outbreak, steady_size(host))
+            ),
         ],
         (_, Some(_), _) => vec![format!("The infection {r0} runs its course and dies out.")],
         _ => return None,
@@ -290,8 +306,8 @@ pub fn add_to(document: &mut Document, model: &Model, infection: &Infection, epi
             .formula
             .filter(|own| own.has(Traits::CONSTANT) && own.to_string().len() <= LONGEST_FORMULA)
         {
-            Some(formula) => text!["R0 = ", formula, " = ", number(value)],
-            None => text!["R0 = ", number(value)],
+            Some(formula) => text!["R0 = ", formula, " = ", beside(value, 1.0)],
+            None => text!["R0 = ", beside(value, 1.0)],
         },
     );
     explain(model, found)

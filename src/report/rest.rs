@@ -1,7 +1,7 @@
 //! Equilibria and continua, as `equilibria`, `classify` and `check` show them.
 
 use super::document::{Line, plain, text};
-use super::words::{self, community, continuum_noun, label, list, number, rounded};
+use super::words::{self, beside, community, continuum_noun, label, list, rounded};
 use super::{Block, Document, Phrase, Report, by_state, densities};
 use crate::algebra::equilibria::{Continuum, MAX_STATES};
 use crate::algebra::infection::Cast;
@@ -280,7 +280,7 @@ fn remarks(model: &Model, equilibrium: &Equilibrium) -> String {
         format!(
             "{} {}",
             if model.is_map() { "factor" } else { "rate" },
-            number(rate)
+            beside(rate, break_even)
         )
     };
     let invasion = match &invaders[..] {
@@ -300,7 +300,10 @@ fn remarks(model: &Model, equilibrium: &Equilibrium) -> String {
             Some(format!("{names} can invade ({})", rate(*speed)))
         }
         [_, _] | [_, _, _] => {
-            let speeds: Vec<_> = invaders.iter().map(|(_, speed)| number(*speed)).collect();
+            let speeds: Vec<_> = invaders
+                .iter()
+                .map(|(_, speed)| beside(*speed, break_even))
+                .collect();
             Some(format!(
                 "{} can invade ({})",
                 list(

@@ -1,7 +1,7 @@
 //! Geometric growth, and elasticities in order of their size.
 
 use super::document::text;
-use super::words::{self, digits, label, list, number, percent, sentence};
+use super::words::{self, beside, digits, label, list, number, percent, sentence};
 use super::{Block, Document, Report, densities};
 use crate::algebra::growth::GeometricGrowth;
 use crate::dynamics::sensitivity::{Insensitive, Quantity, Response, Sensitivity};
@@ -163,7 +163,7 @@ pub fn growth_verdict(model: &Model, growth: &GeometricGrowth) -> Vec<String> {
     let pace = match model.is_map() {
         true => format!(
             "by a factor of {} in each step, and so {turn} in {span} steps",
-            number(growth.rate)
+            beside(growth.rate, 1.0)
         ),
         false => format!(
             "at the rate {}, and so {turn} in a time of {span}",

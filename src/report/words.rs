@@ -10,6 +10,7 @@ use crate::symbolic::{self, Expr};
 
 /// The significant digits of a number in prose.
 pub(super) const DIGITS: usize = 4;
+const MOST_DIGITS: usize = 12;
 /// Other magnitudes are written with an exponent.
 const PLAIN_MAGNITUDES: Range<f64> = 1e-4..1e6;
 /// A little below this, `exp` underflows.
@@ -25,6 +26,21 @@ const MAX_LABELS_COMPARED: usize = 50;
 
 pub fn number(value: f64) -> String {
     digits(value, DIGITS)
+}
+
+/// With the digits that it takes to tell it from `mark`, if it differs by more than rounding.
+pub fn beside(value: f64, mark: f64) -> String {
+    let gap = (value - mark).abs();
+    let is_told = |text: &String| {
+        text.parse()
+            .is_ok_and(|shown: f64| 4.0 * (shown - value).abs() < gap)
+    };
+    let mut texts = (DIGITS..=MOST_DIGITS).map(|count| digits(value, count));
+    let is_apart = gap > value.abs() * 0.1f64.powi(MOST_DIGITS as i32 - 1);
+    texts
+        .find(is_told)
+        .filter(|_| is_apart)
+        .unwrap_or_else(|| number(value))
 }
 
 pub fn digits(value: f64, count: usize) -> String {

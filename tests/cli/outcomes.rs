@@ -457,7 +457,7 @@ fn a_cycle_through_troughs_too_deep_for_doubles_is_reported() {
 #[test]
 fn only_a_whole_stretch_that_is_sent_to_0_wipes_a_species_out() {
     let tent = "species x = 0.3; next x = 2*min(x, 1 - x)";
-    assert_eq!(json("check", tent)["fate"]["kind"], "undecided");
+    assert_eq!(kinds(&json("check", tent))[1..], ["undecided"; 2]);
     let fate = &json("check", "species x = 0.3; next x = 4.01*x*(1 - x)")["fate"];
     assert!(
         fate["kind"] == "equilibrium" && fate["invadable"] == true,
@@ -483,5 +483,31 @@ fn a_slow_spiral_is_not_chaos() {
     assert_eq!(
         regimes.out,
         "k,regime\n0.99,equilibrium(H P)\n1.01,unbounded\n"
+    );
+}
+
+/// The multiplier is -0.99999, and the fixed point draws in all of (0, 1).
+#[test]
+fn slowly_fading_alternation_is_no_torus() {
+    let report = json("check", "species x = 0.2; next x = 2.99999*x*(1 - x)");
+    assert!(
+        kinds(&report).iter().all(|kind| *kind == "equilibrium"),
+        "{report}"
+    );
+}
+
+/// Period 3 begins at `1 + sqrt(8)`, where its two orbits are one.
+#[test]
+fn an_orbit_at_its_fold_is_listed_once_and_left_undetermined() {
+    let report = json(
+        "cycles",
+        "species x = 0.2; next x = (1 + sqrt(8))*x*(1 - x)",
+    );
+    let of_three = list(&report["cycles"])
+        .iter()
+        .filter(|cycle| cycle["period"] == 3);
+    assert_eq!(
+        Vec::from_iter(of_three.map(|cycle| &cycle["stability"])),
+        ["undetermined"]
     );
 }

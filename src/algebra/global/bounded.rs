@@ -17,6 +17,8 @@ use crate::symbolic::{self, Expr, Function, Traits};
 const LARGE: f64 = 1e40;
 /// Stands for "however large" in an inequality, and its reciprocal for "however small".
 const AMPLE: i64 = 1_000_000_000_000;
+/// A total is printed with rounded weights, so if it can, each species keeps one in so many parts of its loss.
+const VISIBLE_PARTS: [i64; 3] = [2, 10, 500];
 
 pub enum Boundedness {
     /// In the order in which they were shown.
@@ -181,6 +183,7 @@ fn total(
 
     // Each species in the total must keep some of its steepest loss, which then outgrows any gain of a lower power.
     let mut drained: Vec<_> = variables().collect();
+    let mut kept_losses = Vec::new();
     let mut steepest = vec![Rational::zero(); size];
     for species in (0..size).filter(|&species| !is_bounded[species]) {
         let losses = summands
@@ -192,9 +195,7 @@ fn total(
             drained.push(barred(species));
             continue;
         };
-        let mut kept = falling(loss);
-        kept.coefficients[species] += &loss.amounts[species] / integer(AMPLE);
-        drained.push(kept);
+        kept_losses.push((species, loss));
         steepest[species] = power;
     }
     for summand in summands {
@@ -234,7 +235,31 @@ fn total(
         let total = Expr::sum(parts);
         Some((weights, bound(total)))
     };
-    solve(&never_rising, Bound::NeverRises).or_else(|| solve(&drained, Bound::Drained))
+    let keeping = |parts: i64| {
+        let kept = kept_losses.iter().map(|&(species, loss)| {
+            let mut kept = falling(loss);
+            kept.coefficients[species] += &loss.amounts[species] / integer(parts);
+            kept
+        });
+        solve(
+            &Vec::from_iter(kept.chain(drained.iter().cloned())),
+            Bound::Drained,
+        )
+    };
+    solve(&never_rising, Bound::NeverRises).or_else(|| {
+        let barely = keeping(AMPLE)?;
+        let holds_as_many = |(weights, _): &(Vec<Rational>, Bound)| {
+            weights
+                .iter()
+                .zip(&barely.0)
+                .all(|(own, other)| own.is_positive() || other.is_zero())
+        };
+        let visibly = VISIBLE_PARTS
+            .into_iter()
+            .filter_map(keeping)
+            .find(holds_as_many);
+        visibly.or(Some(barely))
+    })
 }
 
 /// The base and the exponent, if that is a number.

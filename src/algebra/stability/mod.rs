@@ -336,7 +336,9 @@ impl<'a> Classifier<'a> {
         let absent: Vec<_> = (0..present.len())
             .filter(|&index| !present[index])
             .collect();
-        let matrix = jacobian.among(&absent).map(Interval::approximate);
+        let bounds = jacobian.among(&absent);
+        let matrix = bounds.map(Interval::approximate);
+        let break_even = f64::from(u8::from(model.is_map()));
         let mut invasions = Vec::new();
         for block in square::blocks(absent.len(), |row, column| matrix[(row, column)] != 0.0) {
             let values = eigenvalues(&matrix.among(&block));
@@ -345,6 +347,15 @@ impl<'a> Classifier<'a> {
             } else {
                 values[0].re
             };
+            // What lies within the error of the entries has no sign.
+            let error: f64 = bounds
+                .among(&block)
+                .iter()
+                .flatten()
+                .map(|entry| entry.wid())
+                .sum();
+            let is_even = error.is_finite() && (rate - break_even).abs() <= error;
+            let rate = if is_even { break_even } else { rate };
             let is_immediate = |index: &usize| {
                 self.delays.is_none()
                     || (self.dynamics.per_capita[*index]

@@ -169,6 +169,11 @@ impl Survey<'_> {
                 .attractors
                 .iter()
                 .any(|known| may_be_bound_for(outcome, known)),
+            // It is chaos that rounding ends, and no other outcome stands for that.
+            Some(Doubt::ExactHit) => self
+                .attractors
+                .iter()
+                .any(|known| known.kind == Behaviour::Chaotic),
             Some(_) => self
                 .attractors
                 .iter()

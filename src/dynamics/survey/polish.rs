@@ -19,6 +19,8 @@ const LONGEST_PATH: usize = 20_000;
 const DEGENERATE: f64 = 1e-3;
 /// With any other, it can move by this over that multiplier's distance from 1.
 const ROUNDING: f64 = 1e-12;
+/// At a fold, an orbit and its multiplier are known only to the root of the rounding, times the map's curvature.
+const AT_FOLD: f64 = 1e-5;
 /// Collocation is too dear for more.
 const MAX_STATES: usize = 30;
 const PATH_TOLERANCE: f64 = 1e-8;
@@ -57,7 +59,7 @@ impl Survey<'_> {
             return orbit
                 .cycle(&unknowns)
                 .filter(|cycle| orbit.period > 1 && is_told(cycle))
-                .map(|cycle| self.within_level(cycle));
+                .map(|cycle| undetermined_at_fold(self.within_level(cycle)));
         }
         let Some((path, _)) = self.path(&explorer.system, point, period, PATH_TOLERANCE) else {
             self.steps_left = self.steps_left.saturating_sub(LONGEST_PATH);
@@ -128,4 +130,12 @@ impl Survey<'_> {
         path.dedup_by(|(later, _), (earlier, _)| later <= earlier);
         Some((path, range)).filter(|(path, _)| path.len() > 2)
     }
+}
+
+fn undetermined_at_fold(mut cycle: Cycle) -> Cycle {
+    let is_at_fold = |largest: &Complex64| (largest - 1.0).norm() < AT_FOLD;
+    if cycle.extent() > DEGENERATE && cycle.multipliers.first().is_some_and(is_at_fold) {
+        cycle.stability = Stability::Undetermined;
+    }
+    cycle
 }

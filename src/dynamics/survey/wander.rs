@@ -127,7 +127,10 @@ impl<'a> Survey<'a> {
         run.next_verdict = 2 * count;
         let dying = run.watch.dying(&self.scales);
         let has_lasted = is_over || count >= lengths.chaos;
-        if run.is_promising() || !self.keeps_coming_back(&run.watch, &dying) {
+        if run.is_promising()
+            || !self.keeps_coming_back(&run.watch, &dying)
+            || self.has_trend(&run.watch, &dying)
+        {
             return None;
         }
         // Waves with no common period make a torus of their own, to which runs are drawn.
@@ -153,9 +156,7 @@ impl<'a> Survey<'a> {
             )?,
             None => return None,
         };
-        if estimate.is_clearly_positive() && self.has_trend(&run.watch, &dying) {
-            return None;
-        } else if estimate.is_clearly_positive() && (is_ordered || !has_lasted) {
+        if estimate.is_clearly_positive() && (is_ordered || !has_lasted) {
             run.suspected_chaos = Some(estimate);
             return None;
         }
@@ -290,8 +291,8 @@ impl<'a> Survey<'a> {
             && (0..dying.len()).all(|state| !dying[state] || falls(state))
     }
 
-    /// Whether its swings keep widening, or keep narrowing. A slow spiral comes back over its ground too, and may part from
-    /// its neighbours.
+    /// Whether its swings keep widening, or keep narrowing. A slow spiral comes back over its ground too, with an exponent
+    /// that may seem positive or 0.
     fn has_trend(&self, watch: &RunHistory, dying: &[bool]) -> bool {
         let width = |part: usize| {
             let shares = [part, part + 1].map(|end| end as f64 / TREND_PARTS as f64);
