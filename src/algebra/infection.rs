@@ -132,20 +132,28 @@ struct Ledger<'a> {
     is_class: Vec<bool>,
 }
 
-/// Several strains count as one infection.
+/// Several strains count as one infection, even if one takes over the hosts of another.
 pub fn recognise(model: &Model, lineages: &[Vec<usize>]) -> Option<Infection> {
     let ledger = Ledger::new(model);
-    let strains = lineages
-        .iter()
-        .filter(|lineage| ledger.infection(lineage).is_some());
-    let mut infected: Vec<_> = strains.flatten().copied().collect();
-    infected.sort_unstable();
-    ledger.infection(&infected)
+    let mut infected: Vec<usize> = Vec::new();
+    loop {
+        let is_new_strain = |lineage: &&Vec<usize>| {
+            lineage.iter().any(|class| !infected.contains(class))
+                && ledger.infection(lineage, &infected).is_some()
+        };
+        let strains: Vec<_> = lineages.iter().filter(is_new_strain).flatten().collect();
+        if strains.is_empty() {
+            return ledger.infection(&infected, &[]);
+        }
+        infected.extend(strains);
+        infected.sort_unstable();
+        infected.dedup();
+    }
 }
 
 /// With the infected classes given.
 pub fn among(model: &Model, infected: &[usize]) -> Option<Infection> {
-    Ledger::new(model).infection(infected)
+    Ledger::new(model).infection(infected, &[])
 }
 
 impl<'a> Ledger<'a> {
@@ -187,12 +195,14 @@ impl<'a> Ledger<'a> {
         }
     }
 
-    fn infection(&self, infected: &[usize]) -> Option<Infection> {
+    /// `rivals` are classes of other strains, which are no predators.
+    fn infection(&self, infected: &[usize], rivals: &[usize]) -> Option<Infection> {
         (infected.len() > 1 || self.is_class[*infected.first()?]).then_some(())?;
         let is_preyed_on = self.processes.iter().any(|process| {
             process.givers().any(|state| infected.contains(&state))
                 && process
                     .takers()
+                    .filter(|state| !rivals.contains(state))
                     .any(|state| !infected.contains(&state) && process.parties().contains(&state))
                 && process
                     .parties()

@@ -75,9 +75,21 @@ impl Audit<'_> {
         }
     }
 
+    /// Whether it is one of the other `outcomes`, seen roughly.
+    pub fn repeats(&self, outcome: &Attractor, outcomes: &[Attractor]) -> bool {
+        // Beside a multiple root the rates are so flat that they pass for a continuum.
+        let is_blurred = |other: &Attractor| {
+            other.kind == Behaviour::Equilibrium
+                && !other.is_one_of_many()
+                && distance(&other.low, &outcome.low) < SAME
+        };
+        outcome.is_one_of_many() && !self.allows_rest(outcome) && outcomes.iter().any(is_blurred)
+            || self.is_edge_of_another(outcome, outcomes)
+    }
+
     /// Whether a state of rest is only the edge of a continuum that is among the `outcomes`: it has traces of more
     /// species than can rest, or it lacks some that have merely become very rare.
-    pub fn is_edge_of_another(&self, outcome: &Attractor, outcomes: &[Attractor]) -> bool {
+    fn is_edge_of_another(&self, outcome: &Attractor, outcomes: &[Attractor]) -> bool {
         let Some((study, rest)) = self.study.filter(|(_, rest)| rest.completeness.is_proved())
         else {
             return false;
@@ -126,7 +138,7 @@ impl Audit<'_> {
         !rest.completeness.is_proved()
             || rest.continua.iter().any(may_hold)
             || study.dynamics.may_be_held(&outcome.low)
-            || rest.equilibria.iter().any(|known| is_at(&known.state))
+            || !outcome.is_one_of_many() && rest.equilibria.iter().any(|known| is_at(&known.state))
     }
 }
 

@@ -164,7 +164,7 @@ impl Groundwork {
         let found = survey.outcomes();
         let distinct = found
             .iter()
-            .filter(|outcome| !audit.is_edge_of_another(outcome, &found));
+            .filter(|outcome| !audit.repeats(outcome, &found));
         let mut outcomes: Vec<_> = distinct
             .map(|outcome| audit.review_attractor(outcome.clone()))
             .collect();

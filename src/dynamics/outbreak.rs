@@ -9,6 +9,8 @@ use crate::symbolic::{Expr, Function, SymbolKind};
 const TOLERANCE: f64 = 1e-9;
 /// It is over when the infected are down to this share of their peak.
 const OVER: f64 = 1e-9;
+/// Nor may the last half of its time add this share to the cases. At the threshold they can rise for ever, as the infected fade.
+const LATE_CASES: f64 = 1e-5;
 /// The span is doubled until then, from 1, at most this often.
 const MAX_DOUBLINGS: i32 = 40;
 
@@ -131,7 +133,7 @@ pub fn follow(
             .fold(f64::NEG_INFINITY, f64::max)
     };
     for doubling in 0..MAX_DOUBLINGS {
-        let until = 2f64.powi(doubling);
+        let (until, earlier) = (2f64.powi(doubling), outbreaks.clone());
         extremes::trace(
             &mut *run,
             state.len(),
@@ -163,7 +165,10 @@ pub fn follow(
         )
         .ok()?;
         run.sample(run.time(), Scale::Logarithm, &mut state);
+        let has_stopped =
+            |(now, then): (&Outbreak, Outbreak)| now.cases - then.cases <= LATE_CASES * now.cases;
         if infected(&state) < most_infected + OVER.ln()
+            && outbreaks.iter().zip(earlier).all(has_stopped)
             && until > span::last_appointment(model, &model.values())
         {
             return Some(outbreaks);

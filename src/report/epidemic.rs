@@ -288,7 +288,7 @@ pub fn verdict(
             },
             format!(
                 "Its final size is {}.",
-                final_size(outbreak, steady_size(host))
+                final_size(outbreak, steady_size(host), "the population")
             ),
         ],
         (_, Some(_), _) => vec![format!("The infection {r0} runs its course and dies out.")],
@@ -344,7 +344,7 @@ pub fn add_to(document: &mut Document, model: &Model, infection: &Infection, epi
                 named(model, classes),
                 amount(outbreak.peak, size),
                 number(outbreak.peak_time),
-                final_size(outbreak, size),
+                final_size(outbreak, size, "the group's size"),
             ];
             cells.map(|cell| text![cell]).into()
         };
@@ -381,17 +381,14 @@ fn amount(part: f64, whole: f64) -> String {
     }
 }
 
-fn final_size(outbreak: &Outbreak, whole: f64) -> String {
+fn final_size(outbreak: &Outbreak, whole: f64, of: &str) -> String {
     let count = number(outbreak.cases);
     let cases = format!("{count} {}", if count == "1" { "case" } else { "cases" });
     match words::number(whole).as_str() {
         "0" => count,
         // Where individuals are replaced or catch it again.
         _ if outbreak.cases > whole => cases,
-        "1" => format!("{} of the population", percent(outbreak.cases)),
-        _ => format!(
-            "{cases}, or {} of the population",
-            percent(outbreak.cases / whole)
-        ),
+        "1" => format!("{} of {of}", percent(outbreak.cases)),
+        _ => format!("{cases}, or {} of {of}", percent(outbreak.cases / whole)),
     }
 }

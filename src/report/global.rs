@@ -52,11 +52,22 @@ fn boundedness(proof: &Boundedness) -> Line {
     let alone = Some(list(alone, "and")).filter(|names| !names.is_empty());
     let mut reasons =
         Vec::from_iter(alone.map(|names| text![format!("{names} cannot rise when large")]));
-    reasons.extend(bounds.iter().filter_map(|bound| match *bound {
-        Bound::Alone(_) => None,
-        Bound::Drained(total) => Some(text![words::rounded(total), " falls when large"]),
-        Bound::NeverRises(total) => Some(text![words::rounded(total), " never rises"]),
-    }));
+    reasons.extend(
+        bounds
+            .iter()
+            .enumerate()
+            .filter_map(|(place, bound)| match *bound {
+                Bound::Alone(_) => None,
+                // The proof leans on the bounds before it.
+                Bound::Drained(total) if place > 0 => Some(text![
+                    "given that, ",
+                    words::rounded(total),
+                    " falls when large"
+                ]),
+                Bound::Drained(total) => Some(text![words::rounded(total), " falls when large"]),
+                Bound::NeverRises(total) => Some(text![words::rounded(total), " never rises"]),
+            }),
+    );
     [
         text!["Bounded: "],
         reasons.join(&super::Phrase::from("; ")),

@@ -511,3 +511,19 @@ fn an_orbit_at_its_fold_is_listed_once_and_left_undetermined() {
         ["undetermined"]
     );
 }
+
+/// The origin attracts everything up to `r = 1`, and the Hopf point at 470/19 is subcritical (Sparrow 1982).
+#[test]
+fn lorenz_s_critical_values_give_no_continuum_and_no_stable_cycle() {
+    let lorenz = "variable x = 1, y = 1, z = 1; param r = 1
+        x' = 10*(y - x); y' = x*(r - z) - y; z' = x*y - 8/3*z";
+    assert_eq!(kinds(&json("check", lorenz)), ["equilibrium"; 2]);
+    assert_eq!(kinds(&json("check --set r=470/19", lorenz)), ["chaotic"; 2]);
+}
+
+/// Hutchinson's equation has one slow cycle, which is born at a delay of pi/2.
+#[test]
+fn a_cycle_that_barely_attracts_is_listed_once() {
+    let report = json("cycles", "species N = 0.5; N' = N*(1 - N(t - 1.5709))");
+    assert_eq!(list(&report["cycles"]).len(), 1, "{report}");
+}

@@ -379,3 +379,30 @@ fn an_infection_that_can_spread_only_at_first_is_said_to() {
         "{report}"
     );
 }
+
+#[test]
+fn a_strain_whose_hosts_are_taken_over_is_still_part_of_the_infection() {
+    let model = "species S = 0.98, I = 0.01, J = 0.01; S' = 0.1 - 0.1*S - 3*S*I - 1.5*S*J
+        I' = 3*S*I - 0.6*I - 1.5*I*J; J' = 1.5*S*J - 0.6*J + 1.5*I*J";
+    assert_near(number(&json("r0", model)["r0"]), 3.0 / 0.6, 1e-12);
+    let report = text("check", model);
+    assert!(report.starts_with("The infection persists"), "{report}");
+}
+
+/// The cases are `g*1000/b*ln(1 + b*10/1000/(g - b))`, which has no bound as `b` nears `g`.
+#[test]
+fn cases_that_never_stop_have_no_final_size() {
+    let model = "species S = 990, I = 10; param b = 0.2, g = 0.2
+        flow S -> I at b*S*I/1000; flow I -> S at g*I";
+    assert!(!text("check", model).contains("final size"));
+    assert!(text("check --set b=0.199", model).contains("final size is 1101 cases"));
+}
+
+#[test]
+fn the_greatest_sustainable_yield_has_no_elasticities() {
+    let run = ppm(
+        "sensitivity",
+        "species x = 0.8; param h = 0.25; x' = x*(1 - x) - h",
+    );
+    assert!(run.err.contains("at a bifurcation"), "{}", run.out);
+}

@@ -25,13 +25,16 @@ const NARROWEST: f64 = 1e-6;
 const ABOUT_ONE: f64 = 3e-3;
 /// One this near to the unit circle is measured twice, and must be clear of it by this many times the difference.
 const MAY_BE_NOISE: f64 = 3e-2;
+/// So is that of an orbit this narrow, beside which the nudges that measure it are not small.
+const NARROW: f64 = 1e-2;
 const CLEAR_ERRORS: f64 = 3.0;
 /// A rare species fades if it loses at least this share in a period.
 const LEAST_LOSS: f64 = 3e-8;
 /// Classes of one species that fade at rates within this share of each other have one multiplier between them.
 const SAME_GAIN: f64 = 0.05;
-/// Two closed orbits that are this alike are listed as one.
-const SAME_CYCLE: f64 = 1e-4;
+/// Two closed orbits that are this alike are listed as one. The weaker their pull, the less sharply they are fixed,
+/// down to the second share.
+const SAME_CYCLE: [f64; 2] = [1e-4, 1e-2];
 /// One test may take one in so many parts of the run's allowance.
 const TEST_DIVISOR: usize = 3;
 
@@ -134,7 +137,8 @@ impl<'a> Survey<'a> {
             .first()
             .map_or(0.0, |largest| largest.norm())
             - 1.0;
-        let is_clear = excess.abs() > MAY_BE_NOISE
+        let is_narrow = matches!(map.gate, Gate::Section(_)) && width(&cycle, &map.units) < NARROW;
+        let is_clear = excess.abs() > MAY_BE_NOISE && !is_narrow
             || excess.abs() > Orbit::DOUBT
                 && map
                     .multiplier_error(orbit)
@@ -179,9 +183,7 @@ impl<'a> Survey<'a> {
             // Its level leaves it no room to attract anything.
             cycle.stability = Stability::Neutral;
         }
-        let width = (0..map.units.len())
-            .map(|s| distance(&cycle.low[s..=s], &cycle.high[s..=s]) / map.units[s]);
-        let is_point = width.fold(0.0, f64::max)
+        let is_point = width(&cycle, &map.units)
             < NARROWEST
                 + if cycle.stability == Stability::Stable {
                     WIDER * orbit.error
@@ -375,13 +377,21 @@ impl<'a> Survey<'a> {
         if let Some(attractor) = &attractor {
             self.add(attractor.clone());
         }
+        let pull = (cycle.multipliers.first()).map_or(1.0, |largest| (largest - 1.0).norm());
+        let share = (Orbit::DOUBT / pull).clamp(SAME_CYCLE[0], SAME_CYCLE[1]);
         if !self
             .cycles
             .iter()
-            .any(|known| known.is_like(&cycle, SAME_CYCLE) && known.stability == cycle.stability)
+            .any(|known| known.is_like(&cycle, share) && known.stability == cycle.stability)
         {
             self.cycles.push(cycle);
         }
         attractor
     }
+}
+
+/// The widest range of any state, in its unit.
+fn width(cycle: &Cycle, units: &[f64]) -> f64 {
+    let each = (0..units.len()).map(|s| distance(&cycle.low[s..=s], &cycle.high[s..=s]) / units[s]);
+    each.fold(0.0, f64::max)
 }
