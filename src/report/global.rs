@@ -60,7 +60,7 @@ fn boundedness(proof: &Boundedness) -> Line {
                 Bound::Alone(_) => None,
                 // The proof leans on the bounds before it.
                 Bound::Drained(total) if place > 0 => Some(text![
-                    "given that, ",
+                    "once that holds, ",
                     words::rounded(total),
                     " falls when large"
                 ]),

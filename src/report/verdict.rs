@@ -280,7 +280,7 @@ fn describe(model: &Model, cast: &Cast, outcome: &Attractor, from: ReachedFrom) 
                     "it falls into a trough too deep to follow, in which a real population would die out".into()
                 }
                 Some(Doubt::Lingers) => "it comes to a halt by a state of rest that does not attract".into(),
-                Some(Doubt::ExactHit) => "it lands exactly on 0, which the least change would prevent, and rounding may cause".into(),
+                Some(Doubt::ExactHit) => "it lands on 0 by an exact hit, which rounding may have caused".into(),
                 Some(Doubt::Contradicted) => "what it seemed to settle on is ruled out by a proof".into(),
                 Some(Doubt::Unsettled) | None => "it did not settle in the time that it was followed".into(),
             };

@@ -458,6 +458,8 @@ fn a_cycle_through_troughs_too_deep_for_doubles_is_reported() {
 fn only_a_whole_stretch_that_is_sent_to_0_wipes_a_species_out() {
     let tent = "species x = 0.3; next x = 2*min(x, 1 - x)";
     assert_eq!(kinds(&json("check", tent))[1..], ["undecided"; 2]);
+    let at_capacity = json("check", "species x = 1; next x = 2.5*x*(1 - x)");
+    assert!(!kinds(&at_capacity).contains(&"undecided"));
     let fate = &json("check", "species x = 0.3; next x = 4.01*x*(1 - x)")["fate"];
     assert!(
         fate["kind"] == "equilibrium" && fate["invadable"] == true,
@@ -526,4 +528,19 @@ fn lorenz_s_critical_values_give_no_continuum_and_no_stable_cycle() {
 fn a_cycle_that_barely_attracts_is_listed_once() {
     let report = json("cycles", "species N = 0.5; N' = N*(1 - N(t - 1.5709))");
     assert_eq!(list(&report["cycles"]).len(), 1, "{report}");
+}
+
+/// The multipliers are Ricker's 0.2157, and `(1 - 1e-6)^2`.
+#[test]
+fn a_slow_state_leaves_a_cycle_stable() {
+    let model = "species x = 0.5, y = 1; next x = x*exp(2.2*(1 - x)); next y = y + 1e-6*(1 - y)";
+    assert_eq!(json("check", model)["fate"]["kind"], "cycle");
+}
+
+#[test]
+fn steady_growth_is_unbounded_in_any_units() {
+    assert_eq!(
+        kinds(&json("check", "species x = 1e-8; x' = 1e-8")),
+        ["unbounded"; 2]
+    );
 }

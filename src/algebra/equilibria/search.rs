@@ -23,7 +23,7 @@ const NEWTON_WORK: usize = 200_000_000;
 /// The spans of the starts' logarithms, in turn: mostly near the model's own scale, and now and then 15 orders of
 /// magnitude away.
 const START_WIDTHS: [f64; 4] = [6.0, 14.0, 14.0, 70.0];
-/// Most starts do not reach so far from this share of a size.
+/// A size below this share of another is a trace: few starts around it would come near the other.
 const TRACE: f64 = 1e-7;
 /// On a continuum every start finds a new point, so a face keeps only this many.
 const MAX_FOUND: usize = 200;

@@ -14,7 +14,7 @@ use crate::symbolic::{self, Expr, SymbolKind};
 /// An equation with less than this share of its slope outside the span of others says nothing more.
 const DEPENDENT: f64 = 1e-9;
 /// A double root is found to half the digits, and what is left of its slope gives elasticities beyond this, of either sign.
-const AT_FOLD: f64 = 1e6;
+const LARGEST_TOLD: f64 = 1e6;
 
 pub struct Sensitivity {
     /// The independent ones that the model uses.
@@ -103,13 +103,16 @@ impl Sensitivity {
             }
             _ => Err(Insensitive::Irregular),
         }?;
-        let is_at_fold = |response: &Response| {
+        let is_beyond_telling = |response: &Response| {
             matches!(response.quantity, Quantity::AtRest(state) if model.states[state].is_species)
-                && response.elasticities.iter().any(|own| own.abs() > AT_FOLD)
+                && response
+                    .elasticities
+                    .iter()
+                    .any(|own| own.abs() > LARGEST_TOLD)
         };
         if responses.is_empty() {
             Err(Insensitive::Extinct)
-        } else if responses.iter().any(is_at_fold) {
+        } else if responses.iter().any(is_beyond_telling) {
             Err(Insensitive::NotFixed)
         } else {
             Ok(Self {

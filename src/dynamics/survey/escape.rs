@@ -133,7 +133,10 @@ impl Surge {
         });
         self.rising_since.get_or_insert(course.time());
         let is_long = excess > GONE || course.spent - self.records[0].spent > PROBATION;
-        if !is_long || !self.has_outlasted(course) {
+        let is_seed = |(state, &value): (usize, &f64)| {
+            scales.excess(state, value) == excess && scales.is_growing_up(state, value)
+        };
+        if !is_long || !self.has_outlasted(course) || course.point.iter().enumerate().any(is_seed) {
             return None;
         }
         let growth = self.growth(course);

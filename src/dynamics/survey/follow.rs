@@ -4,7 +4,7 @@ use super::escape::Surge;
 use super::loops::{self, Comebacks, Loop};
 use super::trap::Approach;
 use super::watch::RunHistory;
-use super::wipeout::has_lost_one;
+use super::wipeout::before_late_loss;
 use super::{Attractor, Behaviour, Doubt, Effort, Survey};
 use crate::algebra::reduction::Rhythm;
 use crate::dynamics::course::{Course, Gate};
@@ -191,8 +191,10 @@ impl<'a> Survey<'a> {
             && run.course.time() - run.course.origin < ENDLESS * first_step
         {
             run.course.step_on(run.watch.gate)?;
-            if self.model().is_map() && has_lost_one(&run.course) {
-                run.before_loss = Some(run.course.before.clone());
+            if self.model().is_map()
+                && let Some(before) = before_late_loss(&run.course)
+            {
+                run.before_loss = Some(before);
             }
             first_step = first_step
                 .min(run.course.time() - run.course.origin)

@@ -19,8 +19,6 @@ const LONGEST_PATH: usize = 20_000;
 const DEGENERATE: f64 = 1e-3;
 /// With any other, it can move by this over that multiplier's distance from 1.
 const ROUNDING: f64 = 1e-12;
-/// At a fold, an orbit and its multiplier are known only to the root of the rounding, times the map's curvature.
-const AT_FOLD: f64 = 1e-5;
 /// Collocation is too dear for more.
 const MAX_STATES: usize = 30;
 const PATH_TOLERANCE: f64 = 1e-8;
@@ -50,16 +48,15 @@ impl Survey<'_> {
                 &[],
             );
             orbit.polish(&mut unknowns)?;
-            let is_told = |cycle: &Cycle| {
-                let is_firm = |value: &Complex64| (value - 1.0).norm() * cycle.extent() > ROUNDING;
-                cycle.extent() > DEGENERATE
-                    || cycle.stability != Stability::Undetermined
-                        && cycle.multipliers.iter().all(is_firm)
-            };
-            return orbit
-                .cycle(&unknowns)
-                .filter(|cycle| orbit.period > 1 && is_told(cycle))
-                .map(|cycle| undetermined_at_fold(self.within_level(cycle)));
+            let mut cycle = orbit.cycle(&unknowns).filter(|_| orbit.period > 1)?;
+            let is_simple = is_simple_root(&mut orbit, &unknowns);
+            let is_clear = is_simple && cycle.stability != Stability::Undetermined;
+            (is_clear || cycle.extent() > DEGENERATE).then_some(())?;
+            let is_decided_by_one = |largest: &Complex64| (largest - 1.0).norm() < DEGENERATE;
+            if !is_simple && cycle.multipliers.first().is_some_and(is_decided_by_one) {
+                cycle.stability = Stability::Undetermined;
+            }
+            return Some(self.within_level(cycle));
         }
         let Some((path, _)) = self.path(&explorer.system, point, period, PATH_TOLERANCE) else {
             self.steps_left = self.steps_left.saturating_sub(LONGEST_PATH);
@@ -132,10 +129,17 @@ impl Survey<'_> {
     }
 }
 
-fn undetermined_at_fold(mut cycle: Cycle) -> Cycle {
-    let is_at_fold = |largest: &Complex64| (largest - 1.0).norm() < AT_FOLD;
-    if cycle.extent() > DEGENERATE && cycle.multipliers.first().is_some_and(is_at_fold) {
-        cycle.stability = Stability::Undetermined;
-    }
-    cycle
+/// Whether the multiplier nearest to 1 keeps clear of it wherever rounding may have left the orbit. At a fold it does not.
+fn is_simple_root(orbit: &mut Generations, unknowns: &[f64]) -> bool {
+    let mut gap = |shift: f64| {
+        let beside: Vec<_> = unknowns.iter().map(|unknown| unknown + shift).collect();
+        let lap = orbit.lap(&beside)?;
+        let gaps = orbit
+            .multipliers(&lap)
+            .into_iter()
+            .map(|value| (value - 1.0).norm());
+        gaps.reduce(f64::min)
+    };
+    gap(0.0)
+        .is_some_and(|own| gap(ROUNDING / own).is_some_and(|other| (other - own).abs() < own / 2.0))
 }

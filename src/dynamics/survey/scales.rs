@@ -110,10 +110,15 @@ impl Scales {
             .any(|(value, &is_species)| is_species && value.is_finite() && *value < -UNRESOLVED)
     }
 
+    /// Whether a species that began as a trace has yet to reach the size of the others.
+    pub fn is_growing_up(&self, state: usize, value: f64) -> bool {
+        self.is_species[state] && value < self.grown[state]
+    }
+
     /// How far a state is above its greatest scale, as a logarithm.
     pub fn excess(&self, state: usize, value: f64) -> f64 {
         match self.is_species[state] {
-            true => value - self.high[state].max(self.grown[state]),
+            true => value - self.high[state],
             false => (value.abs() / self.low[state].abs().max(self.high[state].abs())).ln(),
         }
     }

@@ -7,9 +7,15 @@ use crate::solve::Snapshot;
 use crate::symbolic::Traits;
 
 const NUDGE: f64 = 1e-9;
+/// A hit within so many generations is the start's own doing. Rounding takes longer to grow.
+const PROMPT: f64 = 8.0;
 
-/// Whether the last step left none of a species that was there.
-pub fn has_lost_one(course: &Course) -> bool {
+/// The generation before this one, if a species has just been lost, late enough for rounding to be the cause.
+pub fn before_late_loss(course: &Course) -> Option<Vec<f64>> {
+    (has_lost_one(course) && course.time() - course.origin > PROMPT).then(|| course.before.clone())
+}
+
+fn has_lost_one(course: &Course) -> bool {
     let is_lost = |(before, now): (&f64, &f64)| before.is_finite() && *now == f64::NEG_INFINITY;
     course.before.iter().zip(&course.point).any(is_lost)
 }
