@@ -46,8 +46,7 @@ pub fn find(model: &Model) -> Option<GeometricGrowth> {
     let values = eigenvalues(&matrix);
     let (first, others) = values.split_first()?;
     let margin = SAME_RATE * largest(&matrix.entries);
-    let is_steady = (first.re - if model.is_map() { 1.0 } else { 0.0 }).abs()
-        <= ROUNDING * largest(&matrix.entries);
+    let is_steady = (first.re - model.break_even()).abs() <= ROUNDING * largest(&matrix.entries);
     (!is_steady && first.im == 0.0 && others.iter().all(|other| (other - first).norm() > margin))
         .then_some(())?;
     let vector = |matrix: &Matrix| {

@@ -386,6 +386,11 @@ impl Model {
             .is_some_and(|state| state.form == Form::Next)
     }
 
+    /// The growth at which nothing changes: a factor of 1 in a map, and a rate of 0 otherwise.
+    pub fn break_even(&self) -> f64 {
+        if self.is_map() { 1.0 } else { 0.0 }
+    }
+
     pub fn has(&self, traits: Traits) -> bool {
         self.states.iter().any(|state| state.rate.has(traits))
     }

@@ -270,7 +270,7 @@ fn kind(equilibrium: &Equilibrium) -> Phrase {
 }
 
 fn remarks(model: &Model, equilibrium: &Equilibrium) -> String {
-    let break_even = if model.is_map() { 1.0 } else { 0.0 };
+    let break_even = model.break_even();
     let invaders: Vec<_> = equilibrium
         .invasions
         .iter()

@@ -338,7 +338,7 @@ impl<'a> Classifier<'a> {
             .collect();
         let bounds = jacobian.among(&absent);
         let matrix = bounds.map(Interval::approximate);
-        let break_even = f64::from(u8::from(model.is_map()));
+        let break_even = model.break_even();
         let mut invasions = Vec::new();
         for block in square::blocks(absent.len(), |row, column| matrix[(row, column)] != 0.0) {
             let values = eigenvalues(&matrix.among(&block));

@@ -188,10 +188,8 @@ impl Explorer {
                     .values
             }
             None => {
-                let jacobian = square::shifted(
-                    &evaluator.jacobian_at_rest(),
-                    &f64::from(u8::from(self.model().is_map())),
-                );
+                let jacobian =
+                    square::shifted(&evaluator.jacobian_at_rest(), &self.model().break_even());
                 eigenvalues(&jacobian.among(among))
             }
         }

@@ -193,14 +193,14 @@ impl<'a> Survey<'a> {
     ) -> Result<Option<Attractor>, Doubt> {
         let explorer = self.explorer;
         let last = run.watch.last();
-        let is_map = self.model().is_map();
+        let (is_map, break_even) = (self.model().is_map(), self.model().break_even());
         let Some(evaluator) = &mut self.evaluator else {
             return Ok(None);
         };
         let is_on_continuum = search::is_on_continuum(evaluator, &state);
         let mut spectrum = |among: &[usize]| {
             let mut values = explorer.spectrum(evaluator, &state, among);
-            let size = |value: &Complex64| (value - f64::from(u8::from(is_map))).norm();
+            let size = |value: &Complex64| (value - break_even).norm();
             let largest = values.iter().map(size).fold(0.0, f64::max);
             values.retain(|value| !is_on_continuum || size(value) > ALONG * largest);
             values

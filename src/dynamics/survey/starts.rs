@@ -255,10 +255,7 @@ impl Survey<'_> {
                 },
             )
             .collect();
-        let plain = square::shifted(
-            &evaluator.jacobian_at_rest(),
-            &f64::from(u8::from(model.is_map())),
-        );
+        let plain = square::shifted(&evaluator.jacobian_at_rest(), &model.break_even());
         let scaled = (0..units.len())
             .map(|row| {
                 (0..units.len())
