@@ -246,6 +246,11 @@ fn a_delayed_cycle_doubles() {
         1e-7,
     );
     assert_points(&found[1..], &[("period-doubling", 13.225)], 2e-3);
+    // Where the steps fall decides what noise the multiplier has beside -1.
+    for range in ["10..14", "6..13.9", "11..15", "10.48..13.9", "9.23..15.05"] {
+        let found = points(&format!("tau={range}"), model);
+        assert_points(&found, &[("period-doubling", 13.225)], 2e-3);
+    }
 }
 
 #[test]

@@ -118,6 +118,11 @@ pub trait Family {
         TOLERANCE
     }
 
+    /// How much `test` may differ between two measurements at one point, beyond rounding.
+    fn test_noise(&self, _test: Test) -> f64 {
+        0.0
+    }
+
     /// How far, in lengths of a step, its end may lie from its start before it is taken to be on another curve.
     fn reach(&self) -> f64 {
         f64::INFINITY

@@ -8,7 +8,7 @@ use std::cell::Cell;
 use num_complex::Complex64;
 
 use super::family::{CurvePoint, Family, Gap, ReturnFrame, Seed, SeedKind};
-use super::test_functions::{ANY_INVADER, BranchSpectrum};
+use super::test_functions::{ANY_INVADER, BranchSpectrum, Test};
 use super::{End, Sample};
 use crate::algebra::reduction::Rhythm;
 use crate::dynamics::course::{Gate, Section};
@@ -37,13 +37,17 @@ const MEASURING: Precision = Precision {
     nudge: 2e-5,
     is_central: true,
 };
-/// The pieces of a past meet only to the tolerance of a step, and a smaller nudge would measure that.
+/// The pieces of a past meet only to the tolerance of a step, and a smaller nudge would measure that. At a wider
+/// tolerance, a multiplier's noise is as large as the miss that a special point is allowed.
 const MEASURING_WITH_PAST: Precision = Precision {
+    tolerance: 1e-13,
     nudge: 1e-4,
     ..MEASURING
 };
 /// The same for a change in a position.
 const NUDGE: f64 = 1e-5;
+/// With a past, a test of the watched multipliers jumps by about half of this between neighbouring points.
+const WATCHED_NOISE: f64 = 3e-4;
 /// Slopes are kept until the unknowns have moved this far.
 const STALE: f64 = 2e-3;
 /// A past has endless multipliers. Test functions keep their signs only if the same number is always taken.
@@ -622,6 +626,14 @@ impl Family for Returns<'_> {
 
     fn tolerance(&self) -> f64 {
         TOLERANCE * largest(&self.frame.units)
+    }
+
+    /// Not of folds: beside a cycle's birth, noise alone takes a multiplier past 1.
+    fn test_noise(&self, test: Test) -> f64 {
+        match test {
+            Test::Flip | Test::Pair if self.frame.start.memory() > 0.0 => WATCHED_NOISE,
+            _ => 0.0,
+        }
     }
 
     fn refine(&mut self, _unknowns: &mut Vec<f64>) -> bool {

@@ -163,7 +163,9 @@ impl<F: Family> Tracer<'_, F> {
         let is_sharp = test != Test::Cusp || largest(self.positions(&best.at.tangent)) < CUSP_SPEED;
         let is_zero = best.residual
             < MAX_RESIDUAL * swing.min(if test.is_bounded() { 1.0 } else { f64::MAX });
-        (test.is_limit() || (is_sharp && is_zero)).then_some(best)
+        // A jump within the test's noise is no kink. Finer runs will verify the point.
+        let is_within_noise = (best.residual..swing).contains(&self.family.test_noise(test));
+        (test.is_limit() || (is_sharp && (is_zero || is_within_noise))).then_some(best)
     }
 
     /// Where the stability changes, by bisection. It is taken on the near side, so that it comes before an end there.
